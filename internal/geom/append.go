@@ -1,0 +1,136 @@
+package geom
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// ErrFull is returned when an array would hold more points than it can number.
+var ErrFull = errors.New("more than 4 billion coordinates in one batch (use smaller batches)")
+
+// NotFinite returns the error for a point that fails Finite.
+func NotFinite(p Point) error {
+	return fmt.Errorf("coordinate (%v %v) is not a finite number", p.X, p.Y)
+}
+
+// AppendNull appends a null or empty row.
+func (a *Array) AppendNull() {
+	if a.rows == nil {
+		a.points = append(a.points, Point{math.NaN(), math.NaN()})
+	}
+	a.finish(tagEmpty)
+}
+
+// AppendPoint appends a row of one point, or nothing if it is NaN or infinite.
+func (a *Array) AppendPoint(x, y float64) error {
+	p := Point{x, y}
+	if !p.Finite() {
+		return NotFinite(p)
+	}
+	a.points = append(a.points, p)
+	a.finish(uint32(Dots))
+	return nil
+}
+
+// Extend adds n points to the row being built, for the caller to fill with
+// finite coordinates and follow with EndPart or EndSolePart.
+func (a *Array) Extend(n int) ([]Point, error) {
+	start := len(a.points)
+	// Half a billion numbers stay free for rows of one point, which are not checked.
+	if uint64(start+n) > math.MaxUint32-1<<29 {
+		return nil, ErrFull
+	}
+	a.points = slices.Grow(a.points, n)[:start+n]
+	return a.points[start:], nil
+}
+
+// EndPart makes a part of the points added since the last one; there must be
+// some. A line or ring that never leaves its first point becomes dots.
+func (a *Array) EndPart(kind Kind, polygon uint32) {
+	var last *Part
+	start := a.usedPoints
+	if len(a.parts) > a.usedParts {
+		last = &a.parts[len(a.parts)-1]
+		start += int(last.End)
+	}
+	end := uint32(len(a.points) - a.usedPoints)
+	if !hasLength(a.points[start:]) {
+		kind = Dots
+	}
+	if kind == Dots && last != nil && last.Kind == Dots {
+		last.End = end
+		return
+	}
+	a.parts = append(a.parts, Part{End: end, Polygon: polygon, Kind: kind})
+}
+
+func hasLength(path []Point) bool {
+	for _, p := range path[1:] {
+		if p != path[0] {
+			return true
+		}
+	}
+	return false
+}
+
+// EndSolePart is EndPart and then EndRow, faster, for a row of one part.
+func (a *Array) EndSolePart(kind Kind) {
+	if points := a.points[a.usedPoints:]; a.rows != nil && len(points) <= MaxPlain && hasLength(points) {
+		a.finish(uint32(kind))
+		return
+	}
+	a.EndPart(kind, 0)
+	a.EndRow()
+}
+
+// EndRow appends the row being built, which is empty if it has no parts.
+func (a *Array) EndRow() {
+	points, parts := a.points[a.usedPoints:], a.parts[a.usedParts:]
+	if len(parts) == 0 {
+		a.AppendNull()
+		return
+	}
+	if a.rows == nil && len(points) > 1 {
+		a.numberRows()
+	}
+	if len(parts) == 1 && len(points) <= MaxPlain {
+		a.parts = a.parts[:a.usedParts]
+		a.finish(uint32(parts[0].Kind))
+		return
+	}
+	var kinds Kinds
+	for _, part := range parts {
+		kinds |= 1 << part.Kind
+	}
+	a.details = append(a.details, detail{
+		box: BoxOf(points), firstPart: uint32(a.usedParts), endPart: uint32(len(a.parts)), kinds: kinds,
+	})
+	a.usedParts = len(a.parts)
+	a.finish(tagDetail + uint32(len(a.details)-1))
+}
+
+// AbandonRow discards the row being built.
+func (a *Array) AbandonRow() {
+	a.points, a.parts = a.points[:a.usedPoints], a.parts[:a.usedParts]
+}
+
+func (a *Array) finish(tag uint32) {
+	if a.rows != nil {
+		a.rows[a.length].tag = tag
+		a.rows = append(a.rows, row{start: uint32(len(a.points))})
+	}
+	a.length++
+	a.usedPoints = len(a.points)
+}
+
+// numberRows leaves the layout in which row i is point i.
+func (a *Array) numberRows() {
+	rows := make([]row, a.length+1, max(a.rowsHint, a.length+1)+1)
+	for i := range a.length {
+		rows[i] = row{start: uint32(i), tag: a.tag(i)}
+	}
+	rows[a.length].start = uint32(a.length)
+	a.rows = rows
+}

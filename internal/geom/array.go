@@ -1,0 +1,172 @@
+package geom
+
+import (
+	"math"
+	"slices"
+	"sync/atomic"
+	"unsafe"
+)
+
+// MaxPlain is the most points that a plain row has. A plain row is a single
+// part, and is stored with no box, part list or prepared form.
+const MaxPlain = 8
+
+// Array is the geometry of a batch of rows. The zero value is empty and ready.
+// One goroutine appends; after that, any number may read.
+type Array struct {
+	points []Point
+	// rows is nil while row i is just points[i], with NaN for an empty row.
+	// Otherwise it has one more entry than there are rows, to end the last.
+	rows    []row
+	details []detail
+	parts   []Part
+
+	length     int // finished rows
+	usedPoints int // points of finished rows
+	usedParts  int // parts of finished rows
+	rowsHint   int // rows promised by Grow, for when rows is first needed
+
+	allowance Allowance
+	granted   atomic.Int64
+}
+
+// row leads straight to the coordinates. Its tag is the Kind of a plain row,
+// tagEmpty, or tagDetail plus a position in details.
+type row struct{ start, tag uint32 }
+
+const (
+	tagEmpty = uint32(Ring) + 1 + iota
+	tagDetail
+)
+
+// detail describes a row that is not plain.
+type detail struct {
+	box                Box
+	firstPart, endPart uint32
+	kinds              Kinds
+	grid               lazy[grid]
+	index              lazy[Index]
+	derived            lazy[any]
+}
+
+// plainParts holds the part list of every possible plain row.
+var plainParts = func() (parts [Ring + 1][MaxPlain + 1][1]Part) {
+	for kind := range parts {
+		for n := range parts[kind] {
+			parts[kind][n][0] = Part{End: uint32(n), Kind: Kind(kind)}
+		}
+	}
+	return parts
+}()
+
+// Len returns the number of rows.
+func (a *Array) Len() int { return a.length }
+
+// Grow makes room for that many more rows, with that many points in all.
+func (a *Array) Grow(rows, points int) {
+	if a.rows == nil {
+		a.rowsHint = a.length + rows
+		points = max(points, rows)
+	} else {
+		a.rows = slices.Grow(a.rows, rows)
+	}
+	a.points = slices.Grow(a.points, points)
+}
+
+// Points returns one point a row, NaN where the row is null or empty, provided
+// that no row is anything else.
+func (a *Array) Points() ([]Point, bool) {
+	if a.rows != nil {
+		return nil, false
+	}
+	return a.points, true
+}
+
+// Point returns row i if it is a single point.
+func (a *Array) Point(i int) (Point, bool) {
+	if a.rows == nil {
+		p := a.points[i]
+		return p, !math.IsNaN(p.X)
+	}
+	if r := a.rows[i]; r.tag == uint32(Dots) && a.rows[i+1].start == r.start+1 {
+		return a.points[r.start], true
+	}
+	return Point{}, false
+}
+
+// Path returns the points of row i if it is a plain line or ring, or else nil.
+func (a *Array) Path(i int) ([]Point, Kind) {
+	if a.rows != nil {
+		if r := a.rows[i]; r.tag == uint32(Line) || r.tag == uint32(Ring) {
+			return a.points[r.start:a.rows[i+1].start], Kind(r.tag)
+		}
+	}
+	return nil, Dots
+}
+
+func (a *Array) tag(i int) uint32 {
+	switch {
+	case a.rows != nil:
+		return a.rows[i].tag
+	case math.IsNaN(a.points[i].X):
+		return tagEmpty
+	}
+	return uint32(Dots)
+}
+
+// detail returns nil for a plain or empty row.
+func (a *Array) detail(i int) *detail {
+	if a.rows == nil || a.rows[i].tag < tagDetail {
+		return nil
+	}
+	return &a.details[a.rows[i].tag-tagDetail]
+}
+
+// Empty reports whether row i is null or has no points.
+func (a *Array) Empty(i int) bool { return a.tag(i) == tagEmpty }
+
+// Shape returns a view of row i.
+func (a *Array) Shape(i int) Shape {
+	tag := a.tag(i)
+	switch {
+	case tag == tagEmpty:
+		return Shape{}
+	case a.rows == nil:
+		return Shape{a.points[i : i+1], plainParts[Dots][1][:]}
+	}
+	points := a.points[a.rows[i].start:a.rows[i+1].start]
+	if tag < tagEmpty {
+		return Shape{points, plainParts[tag][len(points)][:]}
+	}
+	d := &a.details[tag-tagDetail]
+	return Shape{points, a.parts[d.firstPart:d.endPart]}
+}
+
+// Kinds returns the kinds of the parts of row i.
+func (a *Array) Kinds(i int) Kinds {
+	if d := a.detail(i); d != nil {
+		return d.kinds
+	}
+	return 1 << a.tag(i) &^ (1 << tagEmpty)
+}
+
+// Bounds returns the smallest box around row i, or EmptyBox if it is empty.
+func (a *Array) Bounds(i int) Box {
+	if p, ok := a.Point(i); ok {
+		return p.Box()
+	}
+	if d := a.detail(i); d != nil {
+		return d.box
+	}
+	return BoxOf(a.Shape(i).Points)
+}
+
+// Bytes returns the memory that the array holds, apart from PreparedBytes.
+func (a *Array) Bytes() int {
+	return int(sliceBytes(a.points) + sliceBytes(a.rows) + sliceBytes(a.details) + sliceBytes(a.parts))
+}
+
+func sliceBytes[T any](s []T) int64 {
+	var element T
+	return int64(cap(s)) * int64(unsafe.Sizeof(element))
+}

@@ -1,0 +1,53 @@
+package geom
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+)
+
+// AppendPacked appends row i in a compact form that only Unpack reads: a count
+// of parts, then for each its length and kind, a ring's polygon, and its points.
+func (a *Array) AppendPacked(dst []byte, i int) []byte {
+	shape := a.Shape(i)
+	dst = binary.AppendUvarint(dst, uint64(len(shape.Parts)))
+	for k, part := range shape.Parts {
+		points := shape.Part(k)
+		dst = binary.AppendUvarint(dst, uint64(len(points))<<2|uint64(part.Kind))
+		if part.Kind == Ring {
+			dst = binary.AppendUvarint(dst, uint64(part.Polygon))
+		}
+		for _, p := range points {
+			dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(p.X))
+			dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(p.Y))
+		}
+	}
+	return dst
+}
+
+// Unpack appends the row at the start of src and returns what follows it. It
+// checks nothing: src must be what AppendPacked wrote.
+func (a *Array) Unpack(src []byte) (rest []byte) {
+	next := func() uint64 {
+		v, n := binary.Uvarint(src)
+		src = src[n:]
+		return v
+	}
+	for range next() {
+		head := next()
+		kind, n := Kind(head&3), int(head>>2)
+		var polygon uint32
+		if kind == Ring {
+			polygon = uint32(next())
+		}
+		a.points = slices.Grow(a.points, n)
+		for range n {
+			x, y := binary.LittleEndian.Uint64(src), binary.LittleEndian.Uint64(src[8:])
+			a.points = append(a.points, Point{math.Float64frombits(x), math.Float64frombits(y)})
+			src = src[16:]
+		}
+		a.EndPart(kind, polygon)
+	}
+	a.EndRow()
+	return src
+}

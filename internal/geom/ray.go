@@ -1,0 +1,100 @@
+package geom
+
+import "math"
+
+// Cover is the set of a shape's polygons that hold some place. It is nearly
+// always empty or a single polygon.
+type Cover []uint32
+
+// Toggle returns the cover on the other side of an edge of polygon.
+func (c Cover) Toggle(polygon uint32) Cover {
+	for i, held := range c {
+		if held == polygon {
+			c[i] = c[len(c)-1]
+			return c[:len(c)-1]
+		}
+	}
+	return append(c, polygon)
+}
+
+func (c Cover) location() Location {
+	if len(c) > 0 {
+		return Interior
+	}
+	return Exterior
+}
+
+// A ray runs in the +X direction from p+(ε, ε²), for a vanishing ε, so it starts
+// on no edge and passes through no vertex.
+type rayResult uint8
+
+const (
+	rayMisses rayResult = iota
+	rayCrosses
+	rayStartsOn // p itself is on the edge, which the ray therefore misses
+)
+
+func rayBox(p Point) Box { return Box{p.X, p.Y, math.Inf(1), p.Y} }
+
+// clearOfRay is the cheap test that dismisses most edges before castRay.
+func clearOfRay(a, b, p Point) bool {
+	return (a.Y > p.Y && b.Y > p.Y) || (a.Y < p.Y && b.Y < p.Y)
+}
+
+func castRay(a, b, p Point) rayResult {
+	if (a.Y > p.Y) == (b.Y > p.Y) {
+		if OnSegment(a, b, p) {
+			return rayStartsOn
+		}
+		return rayMisses
+	}
+	switch side := Orient(a, b, p); {
+	case side == 0:
+		return rayStartsOn
+	case (side > 0) == (b.Y > p.Y):
+		return rayCrosses
+	}
+	return rayMisses
+}
+
+// CastRay reports whether the ray from p crosses an odd number of the edges of
+// path, and whether p lies on one of them.
+func CastRay(path []Point, p Point) (odd, on bool) {
+	a := path[0]
+	for _, b := range path[1:] {
+		if !clearOfRay(a, b, p) {
+			result := castRay(a, b, p)
+			odd = odd != (result == rayCrosses)
+			on = on || result == rayStartsOn
+		}
+		a = b
+	}
+	return odd, on
+}
+
+// CoverBeside returns, in room, the polygons that hold p+(ε, ε²).
+func (x *Index) CoverBeside(p Point, room Cover) Cover {
+	cover, ray := room[:0], rayBox(p)
+	for n := x.Seek(0, ray); n >= 0; n = x.Seek(n+1, ray) {
+		if leaf := &x.Nodes[n]; leaf.Kind == Ring {
+			if odd, _ := CastRay(x.Stretch(leaf), p); odd {
+				cover = cover.Toggle(leaf.Polygon)
+			}
+		}
+	}
+	return cover
+}
+
+// CompareAngles orders the directions from o to p and to q by their anticlockwise
+// angle from +X, taken in (0, 2π]. That is the order in which a turn about o from
+// o+(ε, ε²) meets them. Neither p nor q may equal o.
+func CompareAngles(o, p, q Point) int {
+	upper := func(r Point) bool { return r.Y > o.Y || (r.Y == o.Y && r.X < o.X) }
+	switch pUpper := upper(p); {
+	case pUpper == upper(q):
+		return -Orient(o, p, q)
+	case pUpper:
+		return -1
+	}
+	return 1
+}
