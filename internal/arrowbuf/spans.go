@@ -1,6 +1,10 @@
 package arrowbuf
 
-import "github.com/apache/arrow/go/v15/arrow"
+import (
+	"sort"
+
+	"github.com/apache/arrow/go/v15/arrow"
+)
 
 // Spans returns a reader of the child rows that each row of any kind of list,
 // or of a map, holds.
@@ -27,4 +31,13 @@ func offsetSpans[O Offset](data arrow.ArrayData) func(int) (int, int) {
 func viewSpans[O Offset](data arrow.ArrayData) func(int) (int, int) {
 	offsets, sizes := Values[O](data, 1), Values[O](data, 2)
 	return func(row int) (int, int) { return int(offsets[row]), int(offsets[row] + sizes[row]) }
+}
+
+// Runs returns a reader of the run that holds each row of a run-end array.
+func Runs(data arrow.ArrayData) func(row int) int {
+	ends := data.Children()[0]
+	end := Integers(ends, ends.DataType())
+	return func(row int) int {
+		return sort.Search(ends.Len(), func(run int) bool { return end(run) > data.Offset()+row })
+	}
 }

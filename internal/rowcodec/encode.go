@@ -17,7 +17,6 @@ package rowcodec
 import (
 	"encoding/binary"
 	"slices"
-	"sort"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -194,9 +193,6 @@ func unionContent(data arrow.ArrayData, typ arrow.UnionType) appender {
 }
 
 func runContent(data arrow.ArrayData) appender {
-	ends, value := data.Children()[0], cells(data.Children()[1])
-	end := arrowbuf.Integers(ends, ends.DataType())
-	return func(dst []byte, row int) []byte {
-		return value(dst, sort.Search(ends.Len(), func(run int) bool { return end(run) > data.Offset()+row }))
-	}
+	run, value := arrowbuf.Runs(data), cells(data.Children()[1])
+	return func(dst []byte, row int) []byte { return value(dst, run(row)) }
 }

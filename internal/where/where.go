@@ -1,0 +1,101 @@
+// Package where compiles and evaluates row conditions; docs/where.md gives
+// their meaning.
+//
+// The syntax, parser and library functions are expr-lang/expr's. Its virtual
+// machine is not used, since it has neither SQL's nulls nor text that reads as
+// a number: the syntax tree is compiled to closures instead.
+package where
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/expr-lang/expr/ast"
+)
+
+// Condition is a compiled condition. It is safe for concurrent use.
+type Condition struct {
+	text     string
+	width    int // of the schema
+	root     ast.Node
+	eval     evaluation
+	compiled map[ast.Node]expression
+	columns  map[ast.Node]int
+}
+
+// Compile parses a condition and checks it against a schema.
+func Compile(text string, schema *arrow.Schema) (*Condition, error) {
+	condition := &Condition{text: text, width: schema.NumFields(), compiled: map[ast.Node]expression{}, columns: map[ast.Node]int{}}
+	var err error
+	if condition.root, err = parse(text, schema); err != nil {
+		return nil, condition.wrap(err)
+	}
+	c := compiler{Condition: condition, schema: schema}
+	if condition.eval = c.truth(condition.root); c.err != nil {
+		return nil, condition.wrap(c.err)
+	}
+	return condition, nil
+}
+
+func (c *Condition) wrap(err error) error {
+	return fmt.Errorf("condition `%s`: %w", c.text, err)
+}
+
+// Columns returns the schema positions that the condition reads, ascending.
+func (c *Condition) Columns() []int {
+	return slices.Compact(slices.Sorted(maps.Values(c.columns)))
+}
+
+// Evaluator applies a condition. It is for one goroutine at a time.
+type Evaluator struct {
+	condition *Condition
+	used      []int
+	frame     frame
+}
+
+// frame is the state of one evaluation.
+type frame struct {
+	columns []reader
+	row     int
+	element value // what # stands for
+	err     error
+}
+
+// NewEvaluator returns an evaluator of the condition.
+func (c *Condition) NewEvaluator() *Evaluator {
+	return &Evaluator{condition: c, used: c.Columns(), frame: frame{columns: make([]reader, c.width)}}
+}
+
+// Filter sets keep[i], for each i below rows, to whether row i meets the
+// condition. Columns go by schema position, and only those read are needed.
+func (e *Evaluator) Filter(columns []arrow.Array, rows int, keep []bool) error {
+	if rows == 0 {
+		return nil
+	}
+	var opened readers
+	defer opened.release()
+	f, eval := &e.frame, e.condition.eval
+	defer clear(f.columns)
+	for _, column := range e.used {
+		f.columns[column] = opened.open(columns[column])
+	}
+	f.err = nil
+	for row := range keep[:rows] {
+		f.row = row
+		keep[row] = eval(f).isTrue()
+	}
+	if f.err != nil {
+		return e.condition.wrap(f.err)
+	}
+	return nil
+}
+
+// fail records the first error and stands in for the missing result.
+func (f *frame) fail(err error) value {
+	if f.err == nil {
+		f.err = err
+	}
+	return null
+}
