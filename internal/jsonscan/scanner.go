@@ -1,0 +1,292 @@
+// Package jsonscan walks JSON text in place, without building values.
+//
+// It accepts RFC 8259 and also the numbers NaN, Infinity and -Infinity, which
+// Python writes by default. It imports nothing of this module.
+package jsonscan
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+)
+
+// MaxDepth is how deeply arrays and objects may nest.
+const MaxDepth = 200
+
+// ErrCut means that the text ends inside a value.
+var ErrCut = errors.New("the JSON ends too early")
+
+// SyntaxError is a fault at a byte offset in the text.
+type SyntaxError struct {
+	Offset int
+	Err    error
+}
+
+func (e *SyntaxError) Error() string { return e.Err.Error() }
+
+func (e *SyntaxError) Unwrap() error { return e.Err }
+
+// Scanner is a position in JSON text. After the first fault it stands at the
+// end of the text, so loops end and Err need only be checked once.
+//
+//	for more := s.Enter('{'); more; more = s.More('}') {
+//		name := s.Key()
+//		value := s.Skip()
+//	}
+type Scanner struct {
+	text    []byte
+	pos     int
+	depth   int
+	err     error
+	scratch []byte
+}
+
+// Reset starts on a new text.
+func (s *Scanner) Reset(text []byte) { s.text, s.pos, s.depth, s.err = text, 0, 0, nil }
+
+// Err returns the first fault, as a *SyntaxError.
+func (s *Scanner) Err() error { return s.err }
+
+// Offset returns the number of bytes consumed.
+func (s *Scanner) Offset() int { return s.pos }
+
+// Peek skips white space and returns the next byte, or 0 at the end.
+func (s *Scanner) Peek() byte {
+	for ; s.pos < len(s.text); s.pos++ {
+		if c := s.text[s.pos]; c > ' ' || !IsSpace(c) {
+			return c
+		}
+	}
+	return 0
+}
+
+// IsSpace reports whether c is JSON's white space.
+func IsSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\r' || c == '\t' }
+
+// Enter consumes '{' or '[' and reports whether a first item follows. If none
+// does, it consumes the closing bracket too.
+func (s *Scanner) Enter(bracket byte) bool {
+	if s.Peek() != bracket {
+		s.expected("'" + string(rune(bracket)) + "'")
+		return false
+	}
+	if s.depth == MaxDepth {
+		s.fail(fmt.Errorf("the JSON nests deeper than the limit of %d levels", MaxDepth))
+		return false
+	}
+	s.pos++
+	if s.Peek() == bracket+2 { // in ASCII each closing bracket is two after its opening one
+		s.pos++
+		return false
+	}
+	s.depth++
+	return true
+}
+
+// More consumes what follows an item, a comma or the closing bracket, and
+// reports whether another item follows.
+func (s *Scanner) More(closing byte) bool {
+	switch s.Peek() {
+	case ',':
+		s.pos++
+		return true
+	case closing:
+		s.pos++
+		s.depth--
+	default:
+		s.expected("',' or '" + string(rune(closing)) + "'")
+	}
+	return false
+}
+
+// Key consumes a member's name and colon. The result lasts until the next Key or String.
+func (s *Scanner) Key() []byte {
+	name := s.String()
+	s.colon()
+	return name
+}
+
+// KeyIs consumes a member's name and colon if the text goes on with exactly
+// literal, which is such a name in quotes with its colon.
+func (s *Scanner) KeyIs(literal string) bool {
+	s.Peek()
+	end := s.pos + len(literal)
+	if end > len(s.text) || string(s.text[s.pos:end]) != literal {
+		return false
+	}
+	s.pos = end
+	return true
+}
+
+func (s *Scanner) colon() {
+	if s.Peek() != ':' {
+		s.expected("':'")
+		return
+	}
+	s.pos++
+}
+
+// Null consumes a null if one is next.
+func (s *Scanner) Null() bool { return s.Peek() == 'n' && s.word("null") }
+
+// Bool consumes true or false.
+func (s *Scanner) Bool() bool {
+	if s.Peek() == 't' {
+		return s.word("true")
+	}
+	s.word("false")
+	return false
+}
+
+func (s *Scanner) word(word string) bool {
+	for i := range len(word) {
+		if s.pos == len(s.text) || s.text[s.pos] != word[i] {
+			s.expected(word)
+			return false
+		}
+		s.pos++
+	}
+	return true
+}
+
+// Number consumes a number and returns its text, and whether it is an integer
+// written without fraction or exponent.
+func (s *Scanner) Number() (text []byte, integer bool) {
+	first := s.Peek()
+	t, start, i := s.text, s.pos, s.pos
+	if first == '-' {
+		i++
+	}
+	switch {
+	case i < len(t) && t[i] == '0':
+		i++
+	case i < len(t) && t[i]-'1' < 9:
+		i = skipDigits(t, i+1)
+	default:
+		return s.nonFinite(start, i), false
+	}
+	whole := i
+	if i < len(t) && t[i] == '.' {
+		i = s.digits(i + 1)
+	}
+	if i < len(t) && t[i]|0x20 == 'e' {
+		if i++; i < len(t) && (t[i] == '+' || t[i] == '-') {
+			i++
+		}
+		i = s.digits(i)
+	}
+	s.pos = i
+	return t[start:i], i == whole
+}
+
+func (s *Scanner) nonFinite(start, at int) []byte {
+	s.pos = at
+	switch rest := s.text[at:]; {
+	case bytes.HasPrefix(rest, []byte("I")):
+		s.word("Infinity")
+	case at == start && bytes.HasPrefix(rest, []byte("N")):
+		s.word("NaN")
+	default:
+		s.expected("a value")
+	}
+	return s.text[start:s.pos]
+}
+
+// digits returns the end of one or more digits at i.
+func (s *Scanner) digits(i int) int {
+	end := skipDigits(s.text, i)
+	if end == i {
+		s.pos = i
+		s.expected("a digit")
+		return s.pos
+	}
+	return end
+}
+
+func skipDigits(t []byte, i int) int {
+	for i < len(t) && t[i]-'0' < 10 {
+		i++
+	}
+	return i
+}
+
+// Skip checks and consumes any value and returns its text.
+func (s *Scanner) Skip() []byte {
+	first := s.Peek()
+	start := s.pos
+	switch first {
+	case '{':
+		for more := s.Enter('{'); more; more = s.More('}') {
+			s.quoted()
+			s.colon()
+			s.Skip()
+		}
+	case '[':
+		for more := s.Enter('['); more; more = s.More(']') {
+			s.Skip()
+		}
+	case '"':
+		s.quoted()
+	case 't', 'f':
+		s.Bool()
+	case 'n':
+		s.Null()
+	default:
+		s.Number()
+	}
+	return s.text[start:s.pos]
+}
+
+// Leap is Skip for a value that is checked elsewhere. It only matches
+// brackets, which is several times faster.
+func (s *Scanner) Leap() []byte {
+	if first := s.Peek(); first != '{' && first != '[' {
+		return s.Skip()
+	}
+	rest := s.text[s.pos:]
+	var extent Extent
+	n, found := extent.Find(rest)
+	if s.pos += n; !found {
+		s.fail(ErrCut)
+	}
+	return rest[:n]
+}
+
+// End checks that only white space is left, and returns Err.
+func (s *Scanner) End() error {
+	if s.Peek(); s.pos < len(s.text) {
+		s.expected("nothing more")
+	}
+	return s.err
+}
+
+// Check returns the first fault of a text that should be one JSON value.
+func Check(text []byte) error {
+	s := Scanner{text: text}
+	s.Skip()
+	return s.End()
+}
+
+func (s *Scanner) expected(what string) {
+	switch {
+	case s.err != nil:
+	case s.pos == len(s.text):
+		s.fail(ErrCut)
+	default:
+		found, _ := utf8.DecodeRune(s.text[s.pos:])
+		s.fail(Unexpected(what, found))
+	}
+}
+
+// Unexpected words a fault as a Scanner does.
+func Unexpected(expected string, found rune) error {
+	return fmt.Errorf("invalid JSON: expected %s but found %q", expected, found)
+}
+
+func (s *Scanner) fail(err error) {
+	if s.err == nil {
+		s.err = &SyntaxError{Offset: s.pos, Err: err}
+	}
+	s.pos = len(s.text)
+}
