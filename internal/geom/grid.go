@@ -63,7 +63,7 @@ func (g *grid) locate(p Point) (at Location, ok bool) {
 			if edge.polygon != noPolygon {
 				cover = cover.Toggle(edge.polygon)
 			}
-			return cover.location(), true
+			return cover.Location(), true
 		}
 		a, b := g.points[edge.start], g.points[edge.start+1]
 		if clearOfRay(a, b, p) {
@@ -178,7 +178,7 @@ func (g *grid) fillRow(cells []uint32, spans []span, y float64) {
 		}
 		run := spans[k:]
 		end := int(run[len(run)-1].last) + 1
-		fill(cells[end:], uint32(cover.location()))
+		fill(cells[end:], uint32(cover.Location()))
 		g.addRun(cells[:end], int(first), run, cover)
 		for _, s := range run {
 			if (g.points[s.start].Y > y) != (g.points[s.start+1].Y > y) {

@@ -7,8 +7,7 @@ import (
 )
 
 const (
-	leafSegments     = 8
-	indexHeaderBytes = int64(unsafe.Sizeof(Index{}))
+	leafSegments = 8
 	// With this few parts, the order of the points already keeps neighbours together.
 	maxUnsortedParts = 8
 )
@@ -31,6 +30,7 @@ type Node struct {
 	Start, End uint32 // a leaf's points; End is 0 in an inner node
 	Polygon    uint32
 	Kind       Kind
+	First      bool // the leaf begins a line or ring, or is a dot
 }
 
 // Leaf reports whether the node has segments rather than children.
@@ -41,6 +41,9 @@ func (x *Index) Children(n int) (int, int) { return n + 1, int(x.Nodes[n+1].Next
 
 // Stretch returns the points of a leaf.
 func (x *Index) Stretch(leaf *Node) []Point { return x.Points[leaf.Start:leaf.End] }
+
+// Box returns the box around the whole shape.
+func (x *Index) Box() Box { return x.Nodes[0].Box }
 
 // Seek returns the first leaf from node n on whose box meets box, or -1.
 func (x *Index) Seek(n int, box Box) int {
@@ -65,10 +68,11 @@ func (x *Index) Build(shape Shape) {
 		// Dots need not be near each other, so each has a leaf of its own.
 		step := uint32(part.Kind.Step())
 		stride := max(1, step*leafSegments)
-		for ; start+step < part.End; start += stride {
+		for first := start; start+step < part.End; start += stride {
 			end := min(start+stride+step, part.End)
 			x.leaves = append(x.leaves, Node{
-				Box: BoxOf(shape.Points[start:end]), Start: start, End: end, Polygon: part.Polygon, Kind: part.Kind,
+				Box: BoxOf(shape.Points[start:end]), Start: start, End: end,
+				Polygon: part.Polygon, Kind: part.Kind, First: start == first || part.Kind == Dots,
 			})
 		}
 		start = part.End
@@ -82,6 +86,12 @@ func (x *Index) Build(shape Shape) {
 	}
 	x.Nodes = slices.Grow(x.Nodes[:0], 2*len(x.leaves)-1)
 	x.addSubtree(x.keys)
+}
+
+// Trim frees what only Build needs, and returns the bytes that the index still holds.
+func (x *Index) Trim() int64 {
+	x.leaves, x.keys = nil, nil
+	return sliceBytes(x.Nodes) + int64(unsafe.Sizeof(*x))
 }
 
 // sortKeys orders the leaves along a Z curve through the ranks of their corners,

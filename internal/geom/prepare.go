@@ -56,8 +56,7 @@ func (a *Array) preparedIndex(i int, d *detail) *Index {
 	return d.index.use(a, rebuildsBeforeKeeping, func() (*Index, int64) {
 		x := new(Index)
 		x.Build(a.Shape(i))
-		x.leaves, x.keys = nil, nil
-		return x, sliceBytes(x.Nodes) + indexHeaderBytes
+		return x, x.Trim()
 	})
 }
 

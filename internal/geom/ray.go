@@ -17,7 +17,8 @@ func (c Cover) Toggle(polygon uint32) Cover {
 	return append(c, polygon)
 }
 
-func (c Cover) location() Location {
+// Location returns where an open patch with this cover lies.
+func (c Cover) Location() Location {
 	if len(c) > 0 {
 		return Interior
 	}

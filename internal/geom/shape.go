@@ -1,5 +1,7 @@
 package geom
 
+import "math/bits"
+
 // Kind says what the points of a part stand for.
 type Kind uint8
 
@@ -18,6 +20,9 @@ func (s Kinds) Has(k Kind) bool { return s&(1<<k) != 0 }
 
 // Only reports whether the set holds k and nothing else.
 func (s Kinds) Only(k Kind) bool { return s == 1<<k }
+
+// Dimension returns the highest dimension in the set, or -1 if it is empty.
+func (s Kinds) Dimension() int { return bits.Len8(uint8(s)) - 1 }
 
 // Part is a stretch of a shape's points. It starts where the one before ends.
 type Part struct {
