@@ -2,42 +2,14 @@
 package wkt
 
 import (
-	"encoding/binary"
 	"errors"
-	"math"
-)
 
-// The ISO codes of the geometry types.
-const (
-	point = iota + 1
-	lineString
-	polygon
-	multiPoint
-	multiLineString
-	multiPolygon
-	collection
+	"github.com/nearjoin/nearjoin/internal/wkb"
 )
-
-// maxDepth limits how deeply collections nest.
-const maxDepth = 32
 
 var typeNames = [...]string{
 	"", "POINT", "LINESTRING", "POLYGON", "MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON", "GEOMETRYCOLLECTION",
 }
-
-// layout is the thousands of an ISO code: XY, Z, M or ZM.
-type layout uint32
-
-const (
-	xy layout = iota
-	xyz
-	xym
-	xyzm
-)
-
-var layoutNames = [...]string{"", "Z", "M", "ZM"}
-
-func (l layout) ordinates() int { return 2 + int(l+1)/2 }
 
 // errOtherLayout restarts an untagged geometry whose first position shows its layout.
 var errOtherLayout = errors.New("another layout")
@@ -50,7 +22,7 @@ func AppendWKB(dst, text []byte) (out []byte, srid int, err error) {
 	if srid, err = p.srid(); err != nil {
 		return dst, 0, err
 	}
-	if err = p.geometry(0, xy); err != nil {
+	if err = p.geometry(0, wkb.Header{}); err != nil {
 		return dst, 0, err
 	}
 	if p.skipSpace(); p.at < len(text) {
@@ -65,82 +37,85 @@ func Starts(text []byte) bool {
 	if _, err := s.srid(); err != nil {
 		return false
 	}
-	_, _, err := s.tag()
+	_, err := s.tag()
 	return (err == nil || errors.Is(err, errUnsupported)) && (s.take('(') || s.takeWord("EMPTY"))
 }
 
 type parser struct {
 	scanner
-	out    []byte
-	layout layout
-	// settled is set once a tag or a position has fixed the layout.
-	settled bool
+	out []byte
+	// current is the geometry being read, and dims the width of its positions,
+	// which is 0 until a tag or the first position has fixed it.
+	current wkb.Header
+	dims    int
 }
 
-// geometry reads a tagged geometry, which by default has its collection's layout.
-func (p *parser) geometry(depth int, inherited layout) error {
-	kind, stated, err := p.tag()
-	if err != nil {
+// geometry reads a tagged geometry, which by default has the Z and M of its parent.
+func (p *parser) geometry(depth int, parent wkb.Header) (err error) {
+	if p.current, err = p.tag(); err != nil {
 		return err
 	}
-	p.layout, p.settled = stated, stated != xy
-	if !p.settled {
-		p.layout = inherited
+	if p.dims = p.current.Dims(); p.dims == 2 {
+		p.current.Z, p.current.M, p.dims = parent.Z, parent.M, 0
 	}
-	if kind == collection {
+	if p.current.Kind == wkb.GeometryCollection {
 		return p.members(depth + 1)
 	}
 	at, size := p.at, len(p.out)
-	if err = p.part(kind); err != nil && errors.Is(err, errOtherLayout) {
+	if err = p.part(p.current.Kind); err != nil && errors.Is(err, errOtherLayout) {
 		p.at, p.out = at, p.out[:size]
-		err = p.part(kind)
+		err = p.part(p.current.Kind)
 	}
 	return err
 }
 
-// members reads a collection. Without a tag of its own it takes its first member's layout.
+// members reads a collection. One without Z or M takes those of its first member.
 func (p *parser) members(depth int) error {
-	if depth > maxDepth {
+	if depth > wkb.MaxDepth {
 		return errTooDeep
 	}
-	start, own := len(p.out), p.layout
-	p.header(collection)
+	start, own := len(p.out), p.current
+	p.out = wkb.AppendHeader(p.out, own)
+	countAt := len(p.out)
 	if err := p.list(func() error { return p.geometry(depth, own) }); err != nil {
 		return err
 	}
-	if first := p.out[start+9:]; own == xy && len(first) > 0 {
-		binary.LittleEndian.PutUint32(p.out[start+1:], binary.LittleEndian.Uint32(first[1:])/1000*1000+collection)
+	if rest := wkb.NewCursor(p.out[countAt:]); own.Dims() == 2 && rest.Count() > 0 {
+		first := rest.Header()
+		own.Z, own.M = first.Z, first.M
+		wkb.AppendHeader(p.out[:start], own) // in place
 	}
 	return nil
 }
 
-func (p *parser) header(kind uint32) {
-	p.out = binary.LittleEndian.AppendUint32(append(p.out, 1), uint32(p.layout)*1000+kind)
+func (p *parser) header(kind wkb.Kind) wkb.Header {
+	return wkb.Header{Kind: kind, Z: p.current.Z, M: p.current.M}
 }
 
 // part reads what follows the tag of any type but a collection.
-func (p *parser) part(kind uint32) error {
-	p.header(kind)
-	switch kind {
-	case point:
-		return p.point()
-	case lineString:
-		return p.positions()
-	case polygon:
-		return p.list(p.positions)
-	case multiPoint:
-		return p.list(p.memberPoint)
+func (p *parser) part(kind wkb.Kind) error {
+	if p.peek() != '(' {
+		p.out = wkb.AppendEmpty(p.out, p.header(kind))
+		return p.empty()
 	}
-	return p.list(func() error { return p.part(kind - multiPoint + point) })
+	p.out = wkb.AppendHeader(p.out, p.header(kind))
+	switch kind {
+	case wkb.Point:
+		return p.point()
+	case wkb.LineString:
+		return p.positions()
+	case wkb.Polygon:
+		return p.list(p.positions)
+	case wkb.MultiPoint:
+		return p.list(p.memberPoint)
+	case wkb.MultiLineString:
+		return p.list(func() error { return p.part(wkb.LineString) })
+	}
+	return p.list(func() error { return p.part(wkb.Polygon) })
 }
 
 func (p *parser) point() error {
-	if !p.take('(') {
-		for range p.layout.ordinates() {
-			p.ordinate(quietNaN)
-		}
-		return p.empty()
-	}
+	p.take('(')
 	if err := p.position(); err != nil {
 		return err
 	}
@@ -153,9 +128,9 @@ func (p *parser) point() error {
 // memberPoint reads a point of a MULTIPOINT, where parentheses are optional.
 func (p *parser) memberPoint() error {
 	if next := p.peek(); next == '(' || next|0x20 == 'e' {
-		return p.part(point)
+		return p.part(wkb.Point)
 	}
-	p.header(point)
+	p.out = wkb.AppendHeader(p.out, p.header(wkb.Point))
 	return p.position()
 }
 
@@ -164,11 +139,11 @@ func (p *parser) positions() error { return p.list(p.position) }
 // list reads EMPTY, or items in parentheses, and writes their count before them.
 func (p *parser) list(item func() error) error {
 	countAt := len(p.out)
-	p.out = append(p.out, 0, 0, 0, 0)
+	p.out = wkb.AppendCount(p.out, 0)
 	if !p.take('(') {
 		return p.empty()
 	}
-	for count := uint32(1); ; count++ {
+	for count := 1; ; count++ {
 		if err := item(); err != nil {
 			return err
 		}
@@ -178,7 +153,7 @@ func (p *parser) list(item func() error) error {
 		if !p.take(')') {
 			return p.expected(`"," or ")"`)
 		}
-		binary.LittleEndian.PutUint32(p.out[countAt:], count)
+		wkb.SetCount(p.out, countAt, count)
 		return nil
 	}
 }
@@ -188,12 +163,6 @@ func (p *parser) empty() error {
 		return p.expected(`"(" or EMPTY`)
 	}
 	return nil
-}
-
-var quietNaN = math.Float64frombits(0x7FF8 << 48)
-
-func (p *parser) ordinate(value float64) {
-	p.out = binary.LittleEndian.AppendUint64(p.out, math.Float64bits(value))
 }
 
 func (p *parser) position() error {
@@ -206,16 +175,17 @@ func (p *parser) position() error {
 		if !ok {
 			return p.notANumber()
 		}
-		p.ordinate(value)
+		p.out = wkb.AppendFloat(p.out, value)
 	}
-	wasSettled := p.settled
-	p.settled = true
 	switch {
-	case count == p.layout.ordinates():
+	case count == p.dims:
 		return nil
-	case wasSettled:
-		return p.wrongWidth(count, p.layout.ordinates())
+	case p.dims != 0:
+		return p.wrongWidth(count, p.dims)
 	}
-	p.layout = [...]layout{2: xy, 3: xyz, 4: xyzm}[count]
+	if p.dims = count; count == p.current.Dims() {
+		return nil
+	}
+	p.current.Z, p.current.M = count > 2, count > 3
 	return errOtherLayout
 }

@@ -9,10 +9,11 @@ import (
 	"strconv"
 
 	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/wkb"
 )
 
 var (
-	errTooDeep     = fmt.Errorf("collections are nested more than %d deep", maxDepth)
+	errTooDeep     = fmt.Errorf("collections are nested more than %d deep", wkb.MaxDepth)
 	errUnsupported = errors.New("is not supported; convert it to points, lines or polygons")
 )
 
@@ -91,7 +92,7 @@ func (s *scanner) nonFinite() (float64, bool) {
 	}
 	switch {
 	case s.takeWord("NAN"):
-		return quietNaN, true
+		return math.Float64frombits(0x7FF8 << 48), true // the NaN that other writers use
 	case s.takeWord("INFINITY") || s.takeWord("INF"):
 		return math.Inf(sign), true
 	}
@@ -117,27 +118,23 @@ func (s *scanner) srid() (int, error) {
 }
 
 // tag takes a geometry type and any Z, M or ZM after it.
-func (s *scanner) tag() (kind uint32, stated layout, err error) {
-	switch i := slices.IndexFunc(typeNames[point:], s.takeWord); {
+func (s *scanner) tag() (h wkb.Header, err error) {
+	switch i := slices.IndexFunc(typeNames[wkb.Point:], s.takeWord); {
 	case i >= 0:
-		kind = uint32(point + i)
+		h.Kind = wkb.Point + wkb.Kind(i)
 	case s.takeWord("LINEARRING"):
-		kind = lineString
+		h.Kind = wkb.LineString
 	case s.takeWord("GEOMCOLLECTION"):
-		kind = collection
+		h.Kind = wkb.GeometryCollection
 	default:
 		if i = slices.IndexFunc(unsupportedTypes, s.takeWord); i < 0 {
-			return 0, xy, s.expected("a geometry type such as POINT")
+			return h, s.expected("a geometry type such as POINT")
 		}
 		err = fmt.Errorf("%s %w", unsupportedTypes[i], errUnsupported)
 	}
-	if s.takeWord("Z") {
-		stated |= xyz
-	}
-	if s.takeWord("M") {
-		stated |= xym
-	}
-	return kind, stated, err
+	h.Z = s.takeWord("Z")
+	h.M = s.takeWord("M")
+	return h, err
 }
 
 func (s *scanner) expected(what string) error {
