@@ -1,0 +1,137 @@
+package rtree
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// randomEntries mixes a dense spot, a wide field, equal boxes and endless ones.
+func randomEntries(rng *rand.Rand, count int, width float64) []Entry {
+	entries := make([]Entry, count)
+	for i := range entries {
+		spread := []float64{1e-3, 100, 100, 0}[rng.IntN(4)]
+		x, y := rng.NormFloat64()*spread, rng.NormFloat64()*spread
+		box := Outward(x, y, x+rng.Float64()*width*spread, y+rng.Float64()*width*spread)
+		switch rng.IntN(300) {
+		case 0:
+			box = Outward(math.Inf(-1), y, math.Inf(1), y)
+		case 1:
+			box = Outward(1e300, -1e300, 1e300, -1e300)
+		}
+		entries[i] = Entry{Box: box, ID: uint32(i)}
+	}
+	return entries
+}
+
+func TestJoinEqualsNestedLoop(t *testing.T) {
+	var builder Builder
+	for seed := range uint64(60) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		sizes := []int{0, 1, 16, 17, 257, 900}
+		a := randomEntries(rng, sizes[rng.IntN(len(sizes))], rng.Float64())
+		b := randomEntries(rng, sizes[rng.IntN(len(sizes))], rng.Float64()/20)
+		var got, want []Pair
+		for _, x := range a {
+			for _, y := range b {
+				if x.Meets(y.Box) {
+					want = append(want, Pair{x.ID, y.ID})
+				}
+			}
+		}
+		treeA, treeB, joiner := builder.Build(a), builder.Build(b), NewJoiner(1+rng.IntN(500))
+		for _, item := range treeA.Split(1 + rng.IntN(40)) {
+			_ = joiner.Join(treeA, item, treeB, func(pairs []Pair) error {
+				got = append(got, pairs...)
+				return nil
+			})
+		}
+		slices.SortFunc(got, func(p, q Pair) int { return cmp.Or(cmp.Compare(p.A, q.A), cmp.Compare(p.B, q.B)) })
+		if !slices.Equal(got, want) {
+			t.Fatalf("seed %d: got %d pairs, want %d", seed, len(got), len(want))
+		}
+	}
+}
+
+func TestJoinStopsAtAnError(t *testing.T) {
+	tree := new(Builder).Build(randomEntries(rand.New(rand.NewPCG(1, 0)), 2000, 1))
+	calls, stop := 0, errors.New("stop")
+	err := NewJoiner(1).Join(tree, tree.Root(), tree, func([]Pair) error { calls++; return stop })
+	if !errors.Is(err, stop) || calls != 1 {
+		t.Errorf("got %v after %d calls", err, calls)
+	}
+}
+
+func TestWorkersBuildTheSameTree(t *testing.T) {
+	entries := randomEntries(rand.New(rand.NewPCG(2, 0)), 4*leastSlice, 0.01)
+	one, three := new(Builder).Build(entries), (&Builder{Workers: 3}).Build(entries)
+	if !slices.Equal(one.ids, three.ids) || one.bounds != three.bounds {
+		t.Error("the trees differ")
+	}
+}
+
+func TestAnOutlierLeavesLeavesTight(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 0))
+	entries := []Entry{{Box: Outward(1e30, 1e30, 1e30, 1e30)}}
+	for range 10000 {
+		x, y := rng.Float64(), rng.Float64()
+		entries = append(entries, Entry{Box: Outward(x, y, x, y)})
+	}
+	leaves := new(Builder).Build(entries).levels[0]
+	wide := 0
+	for i := range leaves {
+		if nodeBounds(&leaves[i]).girth() > 0.3 {
+			wide++
+		}
+	}
+	if wide > 2 {
+		t.Errorf("%d of %d leaves are wide", wide, len(leaves))
+	}
+}
+
+func TestCurveMovesOneCellAtATime(t *testing.T) {
+	const side = 512
+	var cells [side * side][2]int
+	for x := range side {
+		for y := range side {
+			cells[curveIndex(uint32(x), uint32(y))] = [2]int{x, y}
+		}
+	}
+	for i := 1; i < len(cells); i++ {
+		if dx, dy := cells[i][0]-cells[i-1][0], cells[i][1]-cells[i-1][1]; dx*dx+dy*dy != 1 {
+			t.Fatalf("step %d goes from %v to %v", i, cells[i-1], cells[i])
+		}
+	}
+}
+
+func TestOutwardHoldsEveryValue(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 0))
+	values := []float64{0, 16777217, 5e-324, 1e-46, math.MaxFloat32, math.MaxFloat64, math.Inf(1)}
+	for range 100000 {
+		values = append(values, math.Ldexp(rng.Float64(), rng.IntN(320)-160))
+	}
+	for _, v := range values {
+		box := Outward(v, -v, v, -v)
+		if !(float64(box.MinX) <= v && v <= float64(box.MaxX) && float64(box.MinY) <= -v && -v <= float64(box.MaxY)) {
+			t.Fatalf("%v is outside %v", v, box)
+		}
+	}
+}
+
+func TestKernelsAgreeWithTheirGoTwins(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 0))
+	var builder Builder
+	for range 3000 {
+		a := &builder.Build(randomEntries(rng, 1+rng.IntN(Fanout), 1)).levels[0][0]
+		b := &builder.Build(randomEntries(rng, 1+rng.IntN(Fanout), 1)).levels[0][0]
+		bounds := nodeBoundsGo(b)
+		var got, want hits
+		if nodeBounds(b) != bounds || meeting(a, &bounds) != meetingGo(a, &bounds) ||
+			!slices.Equal(got[:crossing(a, b, &bounds, &got)], want[:crossingGo(a, b, &bounds, &want)]) {
+			t.Fatalf("the kernels disagree on %v and %v", a, b)
+		}
+	}
+}

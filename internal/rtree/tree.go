@@ -1,0 +1,116 @@
+// Package rtree holds immutable packed R-trees, sorted along a Hilbert curve
+// (Kamel and Faloutsos), and joins two of them by descending both together.
+// It works on plain boxes and numbers, and is only ever a filter.
+package rtree
+
+import (
+	"math"
+	"unsafe"
+)
+
+// Fanout is the number of children of a node.
+const Fanout = 16
+
+// Box is a closed rectangle. Its sides may be infinite.
+type Box struct{ MinX, MinY, MaxX, MaxY float32 }
+
+// Outward returns a Box that holds the given rectangle, at most two steps of
+// float32 larger on each side.
+func Outward(minX, minY, maxX, maxY float64) Box {
+	return Box{-roundUp(-minX), -roundUp(-minY), roundUp(maxX), roundUp(maxY)}
+}
+
+// roundUp adds more than rounding to nearest can take away, which avoids a
+// branch that no processor could predict.
+func roundUp(value float64) float32 {
+	if value < -math.MaxFloat32 {
+		return -math.MaxFloat32
+	}
+	const halfStep, leastNormal = 0x1.001p-24, 0x1p-126
+	return float32(value + float64(math.Abs(value)*halfStep) + leastNormal)
+}
+
+// Meets reports whether the boxes share a point.
+func (b Box) Meets(other Box) bool {
+	return b.MinX <= other.MaxX && other.MinX <= b.MaxX && b.MinY <= other.MaxY && other.MinY <= b.MaxY
+}
+
+// girth stands for size when choosing which of two nodes to open.
+func (b Box) girth() float32 { return (b.MaxX - b.MinX) + (b.MaxY - b.MinY) }
+
+// Entry is a box with the number that the caller knows it by.
+type Entry struct {
+	Box
+	ID uint32
+}
+
+// node holds the boxes of its children, one array a side for the kernels.
+// Unused places are NaN, which meets nothing.
+type node struct{ minX, minY, maxX, maxY [Fanout]float32 }
+
+func (n *node) box(child int) Box {
+	child &= Fanout - 1
+	return Box{n.minX[child], n.minY[child], n.maxX[child], n.maxY[child]}
+}
+
+func (n *node) set(child int, box Box) {
+	child &= Fanout - 1
+	n.minX[child], n.minY[child], n.maxX[child], n.maxY[child] = box.MinX, box.MinY, box.MaxX, box.MaxY
+}
+
+// Tree is a packed R-tree. Item i of level 0 is an entry; the children of
+// item i of a higher level are items 16i to 16i+15 of the level below.
+type Tree struct {
+	levels [][]node // levels[h] holds the boxes of the items of level h
+	ids    []uint32
+	bounds Box
+}
+
+// Item is an entry (level 0) or a subtree.
+type Item struct {
+	Box          Box
+	Level, Index int32
+}
+
+// BytesPerEntry is what a large tree takes, rounded up.
+const BytesPerEntry = 22
+
+// Len is the number of entries.
+func (t *Tree) Len() int { return len(t.ids) }
+
+// Bytes is the memory that the tree takes.
+func (t *Tree) Bytes() int64 {
+	bytes := int(unsafe.Sizeof(*t)) + 4*len(t.ids)
+	for _, level := range t.levels {
+		bytes += len(level) * int(unsafe.Sizeof(node{}))
+	}
+	return int64(bytes)
+}
+
+// Root is the item that holds all others. The tree must not be empty.
+func (t *Tree) Root() Item { return Item{Box: t.bounds, Level: int32(len(t.levels))} }
+
+// Entry returns the entry at an index of level 0.
+func (t *Tree) Entry(index int) Entry {
+	return Entry{Box: t.levels[0][index/Fanout].box(index), ID: t.ids[index]}
+}
+
+// Split returns items that together hold every entry once: at least the
+// wanted number of them, if there are that many entries.
+func (t *Tree) Split(wanted int) []Item {
+	level, count := 0, t.Len()
+	for level < len(t.levels)-1 && len(t.levels[level]) >= wanted {
+		level, count = level+1, len(t.levels[level])
+	}
+	items := make([]Item, count)
+	for i := range items {
+		items[i] = Item{Box: t.levels[level][i/Fanout].box(i), Level: int32(level), Index: int32(i)}
+	}
+	return items
+}
+
+func (t *Tree) children(item Item) *node { return &t.levels[item.Level-1][item.Index] }
+
+func (item Item) child(children *node, child int) Item {
+	return Item{Box: children.box(child), Level: item.Level - 1, Index: item.Index*Fanout + int32(child)}
+}
