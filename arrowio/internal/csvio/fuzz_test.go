@@ -1,0 +1,90 @@
+package csvio
+
+import (
+	"encoding/csv"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode/utf8"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+)
+
+func (o outcome) everything() string { return fmt.Sprintf("%q %q %q", o.table(), o.places, o.bad) }
+
+func asText(o *codec.ReadOptions) { o.AsText = true }
+
+func addSeeds(f *testing.F) {
+	for _, seed := range []string{
+		flawed, "1,2\n3,4", "\"a\"\"\n\",b\n,\"\"\n", "a,\"b\" \"c\n \"d\r\",e\r\r\n", "a;b\n1,5;true\n-0;\n", "0.10,1e21\n1e-07,-9223372036854775808",
+	} {
+		f.Add(seed, uint8(3))
+	}
+}
+
+func FuzzAnyBlockSizeGivesTheSameRows(f *testing.F) {
+	addSeeds(f)
+	f.Fuzz(func(t *testing.T, text string, size uint8) {
+		want := read(t, textInput(text), asText)
+		got := read(t, textInput(text), func(o *codec.ReadOptions) {
+			o.AsText, o.BatchBytes, o.BatchRows, o.Workers = true, 1+int(size), 1+int(size%3), 1+int(size%4)
+		})
+		if got.everything() != want.everything() {
+			t.Fatalf("got %s, want %s", got.everything(), want.everything())
+		}
+		// The header is fixed, as a pipe has fewer rows to find it by.
+		text = "sep=,\nx,y\n" + text
+		live := codec.Input{Name: "in.csv", Live: true, Open: func() (io.ReadCloser, error) {
+			return io.NopCloser(iotest.OneByteReader(strings.NewReader(text))), nil
+		}}
+		got, want = read(t, live, nil), read(t, textInput(text), asText)
+		if want.err == nil && want.schema.Equal(got.schema) && got.everything() != want.everything() {
+			t.Fatalf("live: got %s, want %s", got.everything(), want.everything())
+		}
+	})
+}
+
+func FuzzAgreesWithEncodingCSV(f *testing.F) {
+	addSeeds(f)
+	f.Fuzz(func(t *testing.T, text string, size uint8) {
+		parser := csv.NewReader(strings.NewReader(text))
+		parser.FieldsPerRecord = -1
+		records, err := parser.ReadAll()
+		if err != nil || strings.Contains(text, "\r") || !utf8.ValidString(text) {
+			return // encoding/csv drops some carriage returns and ends no line at them
+		}
+		var tokens tokenizer
+		tokens.reset([]byte(text), ',')
+		for _, want := range records {
+			for strings.HasPrefix(text[tokens.at:], "\n") {
+				tokens.at++
+			}
+			tokens.cells = nil
+			tokens.endLine(tokens.split())
+			if !slices.EqualFunc(tokens.cells, want, func(cell span, want string) bool { return string(tokens.value(cell)) == want }) {
+				t.Fatalf("got cells %v, want %q", tokens.cells, want)
+			}
+		}
+		checkRoundTrip(t, slices.Concat(records...), size)
+	})
+}
+
+// checkRoundTrip checks that whatever type the column gets, it keeps every value.
+func checkRoundTrip(t *testing.T, values []string, size uint8) {
+	var text strings.Builder
+	writer := csv.NewWriter(&text)
+	records := [][]string{{"x", "y", "value"}}
+	for _, value := range values {
+		records = append(records, []string{"1", "2", value})
+	}
+	if err := writer.WriteAll(records); err != nil || strings.Contains(text.String(), "\x00") {
+		return
+	}
+	got := read(t, textInput(text.String()), func(o *codec.ReadOptions) { o.BatchBytes = 1 + int(size) })
+	if !slices.EqualFunc(got.rows, values, func(row []string, want string) bool { return row[2] == want || row[2] == "∅" && want == "" }) {
+		t.Fatalf("got %s, want %q", got.table(), values)
+	}
+}

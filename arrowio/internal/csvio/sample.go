@@ -1,0 +1,99 @@
+package csvio
+
+import (
+	"bytes"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/geotext"
+)
+
+const (
+	maxSampleRows = 1000
+	maxTitleRows  = 50
+)
+
+// sampleRow is one of the first rows of an input.
+type sampleRow struct {
+	row
+	cells [][]byte // without surrounding spaces
+	used  int      // cells up to the last that holds anything
+	// end and endLine are where the next line starts.
+	end     int
+	endLine int64
+}
+
+// sampleRows cuts the whole rows of head, which is the whole input if ended is set.
+func sampleRows(head []byte, separator byte, ended bool) []sampleRow {
+	ends := rowEnds{separator: separator}
+	if whole := ends.scan(head); !ended || ends.quoted {
+		head = head[:whole]
+	}
+	var t tokenizer
+	t.reset(slices.Clip(head), separator)
+	var rows []sampleRow
+	for r := (row{}); len(rows) < maxSampleRows && t.next(&r); t.cells = t.cells[:0] {
+		cells := make([][]byte, len(t.cells))
+		for i, cell := range t.cells {
+			cells[i] = bytes.TrimSpace(t.value(cell))
+		}
+		rows = append(rows, sampleRow{r, cells, t.usedWidth(t.cells), t.at, t.lines})
+	}
+	return rows
+}
+
+func (r sampleRow) fits(width int) bool {
+	return r.fault == nil && r.used <= width && width <= len(r.cells)
+}
+
+func (r sampleRow) holdsData() bool {
+	return slices.ContainsFunc(r.cells, func(value []byte) bool { return isNumber(value) || geotext.Looks(value) })
+}
+
+// names reads the row as a header of the given width: no name is blank or given twice.
+func (r sampleRow) names(width int) []string {
+	names := make([]string, width)
+	written := make(map[string]bool, width)
+	for i := range names {
+		names[i] = strings.TrimSpace(strings.TrimLeft(string(r.cells[i]), "\uFEFF"))
+		written[names[i]] = true
+	}
+	latest := make(map[string]int, width) // the last suffix of each name
+	for i, name := range names {
+		if name != "" && latest[name] == 0 {
+			latest[name] = 1
+			continue
+		}
+		if name == "" {
+			name = "column_" + strconv.Itoa(i+1)
+		}
+		for names[i] = name; written[names[i]]; {
+			latest[name] = max(latest[name], 1) + 1
+			names[i] = name + "_" + strconv.Itoa(latest[name])
+		}
+		written[names[i]] = true
+	}
+	return names
+}
+
+// values lists what one column of the rows holds, leaving out missing values.
+func values(rows []sampleRow, column int) [][]byte {
+	var found [][]byte
+	for _, r := range rows {
+		if column < r.used && !isMissing(r.cells[column]) {
+			found = append(found, r.cells[column])
+		}
+	}
+	return found
+}
+
+func count[T any](items []T, test func(T) bool) int {
+	n := 0
+	for _, item := range items {
+		if test(item) {
+			n++
+		}
+	}
+	return n
+}

@@ -1,0 +1,250 @@
+package csvio
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+)
+
+const (
+	maxColumns = 100_000
+	// noSeparator splits nothing, as it never occurs in UTF-8.
+	noSeparator = 0xFF
+	// dosEnd is the Ctrl-Z that old programs end a file with.
+	dosEnd = 0x1A
+
+	lowBits  = 0x0101010101010101
+	highBits = 0x8080808080808080
+)
+
+var (
+	errTooWide    = fmt.Errorf("the row has more than %d cells", maxColumns)
+	errStrayQuote = errors.New(`text follows a closing quote; close each quoted cell, and write a quote inside it as ""`)
+)
+
+// span is a cell's place in tokenizer.data. The zero span is an unquoted empty cell.
+type span struct{ start, end uint32 }
+
+// row is what the tokenizer knows of a row besides its cells.
+type row struct {
+	raw   []byte // without the line end
+	line  int64  // counted from 0 at the start of the text
+	fault error
+}
+
+// tokenizer cuts whole rows into cells.
+//
+// A cell is quoted if it starts with a quote, after any spaces; elsewhere a
+// quote is ordinary text. rowEnds must follow the same rule.
+type tokenizer struct {
+	separator byte
+	text      []byte
+	// data is text, followed by the cells that had to be unescaped.
+	data  []byte
+	at    int
+	lines int64
+	cells []span
+	fault error
+}
+
+// reset starts on new text, whose spare capacity it may write to.
+func (t *tokenizer) reset(text []byte, separator byte) {
+	*t = tokenizer{separator: separator, text: text, data: text, cells: t.cells[:0]}
+}
+
+func (t *tokenizer) value(cell span) []byte { return t.data[cell.start:cell.end] }
+
+func (t *tokenizer) done() bool { return t.at == len(t.text) }
+
+// next appends the cells of the next row that is not blank, if there is one.
+func (t *tokenizer) next(r *row) bool {
+	for !t.done() {
+		start, first := t.at, len(t.cells)
+		r.line, t.fault = t.lines, nil
+		end := t.split()
+		r.raw, r.fault = t.text[start:end], t.fault
+		t.endLine(end)
+		if !t.isBlank(r.raw) {
+			return true
+		}
+		t.cells = t.cells[:first]
+	}
+	return false
+}
+
+// split appends the cells of one row and returns where it ends.
+func (t *tokenizer) split() int {
+	text, cells, separator := t.text, t.cells, t.separator
+	limit := len(cells) + maxColumns
+	for at := t.at; ; at++ {
+		start := at
+		var cell span
+		if at < len(text) && text[at]|2 == '"' && opensQuote(text[at:]) { // ' '|2 is '"'
+			cell, at = t.quoted(at)
+		} else if at = cellEnd(text, at, separator); at > start {
+			cell = span{uint32(start), uint32(at)}
+		}
+		if len(cells) < limit {
+			cells = append(cells, cell)
+		} else {
+			t.fault = errTooWide
+		}
+		if at == len(text) || text[at] != separator {
+			t.cells = cells
+			return at
+		}
+	}
+}
+
+func opensQuote(text []byte) bool {
+	at := skipSpaces(text, 0)
+	return at < len(text) && text[at] == '"'
+}
+
+func skipSpaces(text []byte, at int) int {
+	for at < len(text) && text[at] == ' ' {
+		at++
+	}
+	return at
+}
+
+func isLineEnd(c byte) bool { return c == '\n' || c == '\r' }
+
+// cellEnd finds the next separator or line end.
+func cellEnd(text []byte, at int, separator byte) int {
+	for {
+		if at = nextStop(text, at, separator); at == len(text) || text[at] == separator || isLineEnd(text[at]) {
+			return at
+		}
+		at++
+	}
+}
+
+// nextStop finds the next byte that is stop or at most '\r', eight bytes at a
+// time. A borrow can set false flags only above a true one.
+func nextStop(text []byte, at int, stop byte) int {
+	stops := uint64(stop) * lowBits
+	for ; at+8 <= len(text); at += 8 {
+		word := binary.LittleEndian.Uint64(text[at:])
+		other := word ^ stops
+		if flags := ((other-lowBits)&^other | (word-('\r'+1)*lowBits)&^word) & highBits; flags != 0 {
+			return at + bits.TrailingZeros64(flags)>>3
+		}
+	}
+	for at < len(text) && text[at] != stop && text[at] > '\r' {
+		at++
+	}
+	return at
+}
+
+// quoted reads the quoted cell at text[start] and returns where it ends.
+func (t *tokenizer) quoted(start int) (span, int) {
+	text, linesBefore := t.text, t.lines
+	first := skipSpaces(text, start) + 1
+	closing, escaped := t.closingQuote(first)
+	inner := text[first:closing]
+	end := skipSpaces(text, min(closing+1, len(text)))
+	if end < len(text) && text[end] != t.separator && !isLineEnd(text[end]) {
+		// Text such as `"Big" Apple` was never quoted, and is kept whole. If
+		// the quotes hide a separator or a line end, nobody can tell.
+		if t.lines != linesBefore || bytes.IndexByte(inner, t.separator) >= 0 {
+			t.fault = errStrayQuote
+		}
+		end = cellEnd(text, end, t.separator)
+		return span{uint32(start), uint32(end)}, end
+	}
+	if escaped {
+		return t.unescape(inner), end
+	}
+	return span{uint32(first), uint32(closing)}, end
+}
+
+// closingQuote counts the lines that it passes, and reports any doubled quote.
+func (t *tokenizer) closingQuote(at int) (closing int, escaped bool) {
+	for text := t.text; ; at++ {
+		if at = nextStop(text, at, '"'); at == len(text) {
+			return at, escaped
+		}
+		switch c := text[at]; {
+		case c == '"' && at+1 < len(text) && text[at+1] == '"':
+			escaped = true
+			at++
+		case c == '"':
+			return at, escaped
+		case c == '\r' || c == '\n' && text[at-1] != '\r':
+			t.lines++
+		}
+	}
+}
+
+func (t *tokenizer) unescape(inner []byte) span {
+	start := len(t.data)
+	for {
+		quote := bytes.IndexByte(inner, '"')
+		if quote < 0 {
+			t.data = append(t.data, inner...)
+			return span{uint32(start), uint32(len(t.data))}
+		}
+		t.data, inner = append(t.data, inner[:quote+1]...), inner[quote+2:]
+	}
+}
+
+func (t *tokenizer) endLine(at int) {
+	if at < len(t.text) {
+		if t.text[at] == '\r' && at+1 < len(t.text) && t.text[at+1] == '\n' {
+			at++
+		}
+		at++
+		t.lines++
+	}
+	t.at = at
+}
+
+func (t *tokenizer) isBlank(raw []byte) bool {
+	for _, c := range raw {
+		if c != t.separator && c != ' ' && c != '\t' && c != dosEnd {
+			return false
+		}
+	}
+	return true
+}
+
+// nextOfWidth is next for a table. A row without a fault adds exactly width
+// cells, its trailing empty ones dropped, and a row with one adds none.
+func (t *tokenizer) nextOfWidth(r *row, width int) bool {
+	first := len(t.cells)
+	if !t.next(r) {
+		return false
+	}
+	if count := len(t.cells) - first; count != width && r.fault == nil {
+		if used := t.usedWidth(t.cells[first:]); count < width {
+			r.fault = fmt.Errorf("the row has %s, but the header has %d", cellCount(count), width)
+		} else if used > width {
+			r.fault = fmt.Errorf("the row has %s, but the header has %d; a value that holds the separator %q needs quotes",
+				cellCount(used), width, t.separator)
+		}
+	}
+	if r.fault != nil {
+		width = 0
+	}
+	t.cells = t.cells[:first+width]
+	return true
+}
+
+// usedWidth counts the cells up to the last that holds anything.
+func (t *tokenizer) usedWidth(cells []span) int {
+	n := len(cells)
+	for n > 0 && len(bytes.TrimSpace(t.value(cells[n-1]))) == 0 {
+		n--
+	}
+	return n
+}
+
+func cellCount(n int) string {
+	if n == 1 {
+		return "1 cell"
+	}
+	return fmt.Sprintf("%d cells", n)
+}

@@ -1,0 +1,179 @@
+package csvio
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/arrowio/internal/textio"
+	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+)
+
+const (
+	maxChunkBytes  = 128 << 10
+	firstChunkRows = 16
+)
+
+type writer struct {
+	out       io.Writer
+	fields    []arrow.Field
+	separator byte
+	workers   int
+	// chunkRows follows the size of recent rows, so that a chunk has about chunkBytes.
+	chunkBytes, chunkRows int
+	spare                 [][]byte
+}
+
+// chunk is some rows of a record, and then their text.
+type chunk struct {
+	start, end int
+	text       []byte
+	err        error
+}
+
+// NewWriter writes the header at once. Geometry is written as WKT, null as an
+// empty cell and the empty string as "".
+func NewWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOptions, separator byte) (codec.Writer, error) {
+	w := &writer{
+		out: out, fields: schema.Fields(), separator: separator, workers: options.Workers, chunkRows: firstChunkRows,
+		chunkBytes: min(options.MemoryBytes/(2*textio.InFlight(options.Workers)), maxChunkBytes),
+	}
+	var header []byte
+	for i, field := range w.fields {
+		if i > 0 {
+			header = append(header, separator)
+		}
+		start := len(header)
+		if header = append(header, field.Name...); field.Name == "" || w.needsQuotes(header[start:], true) {
+			header = quote(header, start)
+		}
+	}
+	if _, err := out.Write(append(header, '\n')); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+func (w *writer) Write(record arrow.Record) error {
+	rows, workers, next := int(record.NumRows()), w.workers, 0
+	if rows <= w.chunkRows {
+		workers = 1
+	}
+	return textio.Map(context.Background(), workers, func() (chunk, error) {
+		if next == rows {
+			return chunk{}, io.EOF
+		}
+		c := chunk{start: next, end: min(next+w.chunkRows, rows)}
+		if last := len(w.spare) - 1; last >= 0 {
+			c.text, w.spare = w.spare[last], w.spare[:last]
+		}
+		next = c.end
+		return c, nil
+	}, func(c chunk) chunk {
+		c.text, c.err = w.appendRows(c.text, record, c.start, c.end)
+		return c
+	}, w.pass, nil)
+}
+
+func (w *writer) pass(c chunk) error {
+	if c.err != nil {
+		return c.err
+	}
+	w.chunkRows = max(min(w.chunkBytes*(c.end-c.start)/len(c.text), 4*w.chunkRows), 1)
+	if cap(c.text) <= 2*w.chunkBytes {
+		w.spare = append(w.spare, c.text[:0])
+	}
+	_, err := w.out.Write(c.text)
+	return err
+}
+
+func (w *writer) Finish() error { return nil }
+
+func (w *writer) Release() { w.spare = nil }
+
+// columnText formats the cells of one column.
+type columnText struct {
+	array  arrow.Array
+	text   func(dst []byte, row int) ([]byte, error)
+	json   cell.Appender
+	number bool
+}
+
+func (w *writer) appendRows(dst []byte, record arrow.Record, start, end int) ([]byte, error) {
+	columns := make([]columnText, len(w.fields))
+	for i, array := range record.Columns() {
+		id := array.DataType().ID()
+		columns[i] = columnText{array, geocol.Text(w.fields[i], array), cell.JSON(array), arrow.IsInteger(id) || arrow.IsFloating(id)}
+	}
+	for row := start; row < end; row++ {
+		rowStart := len(dst)
+		for i := range columns {
+			if i > 0 {
+				dst = append(dst, w.separator)
+			}
+			var err error
+			if dst, err = w.appendCell(dst, &columns[i], row); err != nil {
+				return nil, fmt.Errorf("column %s: %w", w.fields[i].Name, err)
+			}
+		}
+		if len(dst)-rowStart < len(columns) {
+			// Readers pass over a row of nothing but separators.
+			dst = slices.Insert(dst, rowStart, '"', '"')
+		}
+		dst = append(dst, '\n')
+	}
+	return dst, nil
+}
+
+func (w *writer) appendCell(dst []byte, column *columnText, row int) ([]byte, error) {
+	out, err := column.text(dst, row)
+	switch {
+	case err != nil || column.number:
+		return out, err
+	case len(out) > len(dst):
+		if w.needsQuotes(out[len(dst):], len(w.fields) == 1) {
+			out = quote(out, len(dst))
+		}
+	case !column.array.IsNull(row):
+		// The empty string, unless the null lies deeper, as in a dictionary.
+		if out = column.json(out, row); string(out[len(dst):]) != `""` {
+			out = out[:len(dst)]
+		}
+	}
+	return out, nil
+}
+
+// needsQuotes is given text that is not empty. A reader picks the separator by
+// the header, or by the rows of a lone column, so there any separator counts.
+func (w *writer) needsQuotes(text []byte, anySeparator bool) bool {
+	return text[0] <= ' ' || cellEnd(text, 0, w.separator) < len(text) || bytes.IndexByte(text, '"') >= 0 ||
+		anySeparator && bytes.ContainsAny(text, separators)
+}
+
+// quote puts text[start:] in quotes, in place.
+func quote(text []byte, start int) []byte {
+	quotes := bytes.Count(text[start:], []byte{'"'})
+	if quotes == 0 {
+		return append(slices.Insert(text, start, '"'), '"')
+	}
+	end := len(text)
+	text = slices.Grow(text, quotes+2)[:end+quotes+2]
+	to := len(text) - 1
+	text[to] = '"'
+	for from := end - 1; from >= start; from-- {
+		c := text[from]
+		to--
+		if text[to] = c; c == '"' {
+			to--
+			text[to] = c
+		}
+	}
+	text[start] = '"'
+	return text
+}
