@@ -1,0 +1,118 @@
+package parquetio
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/nearjoin/nearjoin/flow"
+)
+
+const (
+	// pageBytes is what a column is taken to hold while it is read: a stored
+	// page, the same page expanded, and a dictionary.
+	pageBytes = 3 << 20
+	// batchesInHand is a lane's memory outside its queue, in batches: the one
+	// being built may reach twice its aim, and one is being emitted.
+	batchesInHand = 3
+	maxQueue      = 64
+	// maxBatchBytes keeps a batch well within 32-bit offsets.
+	maxBatchBytes = 128 << 20
+)
+
+// scan is one pass over a file. Row groups are dealt to lanes in turn, and
+// each lane runs ahead of the emitter as far as its queue allows.
+type scan struct {
+	*reader
+	needed     flow.Columns
+	makeRecord func([]arrow.Array, int) arrow.Record
+	batchBytes int
+	// busy counts the goroutines that are decoding.
+	busy atomic.Int32
+}
+
+// decoded is a lane's next record, or the error that ended it.
+type decoded struct {
+	record arrow.Record
+	err    error
+}
+
+func (r *reader) Read(ctx context.Context, needed flow.Columns, emit func(flow.Batch) error) error {
+	s := &scan{reader: r, needed: needed, makeRecord: needed.RecordMaker(r.schema)}
+	lanes, depth := s.plan()
+	ctx, cancel := context.WithCancel(ctx)
+	queues := make([]chan decoded, lanes)
+	var running sync.WaitGroup
+	for i := range queues {
+		queues[i] = make(chan decoded, depth)
+		running.Go(func() {
+			defer close(queues[i])
+			newLane(s).run(ctx, i, lanes, queues[i])
+		})
+	}
+	defer func() {
+		cancel()
+		for _, queue := range queues {
+			for left := range queue {
+				if left.record != nil {
+					left.record.Release()
+				}
+			}
+		}
+		running.Wait()
+	}()
+	return s.emitInOrder(ctx, queues, emit)
+}
+
+// plan divides the memory among lanes, and each lane's among its batches.
+func (s *scan) plan() (lanes, depth int) {
+	pages, leaves := 0, s.neededLeaves()
+	for i := range s.groups {
+		groupPages := 0
+		for _, leaf := range leaves {
+			size := s.groups[i].Columns[leaf.firstLeaf].MetaData.TotalUncompressedSize
+			groupPages += int(min(max(size, 0), pageBytes))
+		}
+		pages = max(pages, groupPages)
+	}
+	memory := s.options.MemoryBytes
+	lanes = max(1, min(s.options.Workers, len(s.groups), memory/(2*pages+1)))
+	share := max(memory/lanes-pages, memory/lanes/2)
+	s.batchBytes = max(1, min(s.options.BatchBytes, share/(batchesInHand+1), maxBatchBytes))
+	return lanes, min(max(share/s.batchBytes-batchesInHand, 0), maxQueue)
+}
+
+func (s *scan) neededLeaves() (leaves []*node) {
+	for i, column := range s.columns {
+		if s.needed.Has(i) {
+			leaves = append(leaves, s.leaves[column.firstLeaf:column.endLeaf]...)
+		}
+	}
+	return leaves
+}
+
+func (s *scan) emitInOrder(ctx context.Context, queues []chan decoded, emit func(flow.Batch) error) error {
+	done := int64(0)
+	for i := range s.groups {
+		for end := done + s.groups[i].NumRows; done < end; {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			next, open := <-queues[i%len(queues)]
+			if !open { // a lane stops early, without an error, only when cancelled
+				return ctx.Err()
+			}
+			if next.err != nil {
+				return next.err
+			}
+			origin := flow.Origin{Input: s.name, Unit: "row", First: done + 1}
+			done += next.record.NumRows()
+			if err := emit(flow.Batch{Record: next.record, Origin: origin}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,18 @@
+//go:build !windows
+
+package parquetio
+
+import "os"
+
+// createVanishing returns a private file that is gone once closed, however the process ends.
+func createVanishing() (*os.File, error) {
+	file, err := os.CreateTemp("", "nearjoin-parquet-")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.Remove(file.Name()); err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return file, nil
+}
