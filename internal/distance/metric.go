@@ -52,12 +52,27 @@ func (m Metric) Check(a *geom.Array, i int) error {
 	if m != Sphere {
 		return nil
 	}
-	for _, p := range a.Shape(i).Points {
-		if math.Abs(p.Y) > 90 {
-			return fmt.Errorf("latitude %v is beyond 90 degrees (longitude comes first; projected coordinates need --metric euclidean)", p.Y)
+	if p, ok := a.Point(i); ok && math.Abs(p.Y) <= 90 {
+		return nil
+	}
+	shape := a.Shape(i)
+	for k, part := range shape.Parts {
+		path := shape.Part(k)
+		for j, p := range path {
+			if math.Abs(p.Y) > 90 {
+				return fmt.Errorf("latitude %v is beyond 90 degrees (longitude comes first; projected coordinates need --metric euclidean)", p.Y)
+			}
+			if j > 0 && part.Kind != geom.Dots && antipodal(path[j-1], p) {
+				return fmt.Errorf("the edge from (%v %v) to (%v %v) joins opposite points of the globe, so it could run any way round (add a vertex between them)",
+					path[j-1].X, path[j-1].Y, p.X, p.Y)
+			}
 		}
 	}
 	return nil
+}
+
+func antipodal(p, q geom.Point) bool {
+	return p.Y == -q.Y && unitVector(p).plus(unitVector(q)) == vector{}
 }
 
 // Reach returns a box around everything within d of row i: if two rows are within

@@ -84,7 +84,9 @@ func newArc(a, b vector) arc {
 // spans reports whether the point of the arc's circle that is nearest to p lies
 // strictly between the ends.
 func (c *arc) spans(p vector) bool {
-	return c.normal.cross(c.a).dot(p) > 0 && c.b.cross(c.normal).dot(p) > 0
+	return c.normal.cross(c.a).dot(p) > 0 && c.b.cross(c.normal).dot(p) > 0 &&
+		// If the ends differ only by rounding, those two can also pass on the far side.
+		(c.a.dot(p) > 0 || c.b.dot(p) > 0)
 }
 
 // onArc is the angle, 13 nm on the Earth, below which rounding hides whether a

@@ -59,6 +59,9 @@ func (a *Array) EndPart(kind Kind, polygon uint32) {
 	if !hasLength(a.points[start:]) {
 		kind = Dots
 	}
+	if kind != Ring {
+		polygon = 0
+	}
 	if kind == Dots && last != nil && last.Kind == Dots {
 		last.End = end
 		return
