@@ -42,7 +42,7 @@ func kindNamed(name []byte) wkb.Kind {
 func AppendWKB(dst, text []byte) ([]byte, error) {
 	var s jsonscan.Scanner
 	s.Reset(text)
-	out, err := ScanWKB(dst, &s)
+	out, _, err := ScanWKB(dst, &s)
 	if err == nil {
 		err = s.End()
 	}
@@ -52,8 +52,9 @@ func AppendWKB(dst, text []byte) ([]byte, error) {
 	return out, nil
 }
 
-// ScanWKB is AppendWKB for the next value of a scanner, which is of no further use after an error.
-func ScanWKB(dst []byte, s *jsonscan.Scanner) ([]byte, error) {
+// ScanWKB is AppendWKB for the next value of a scanner, which is of no further
+// use after an error. It also returns any "crs" member, for ParseCRS.
+func ScanWKB(dst []byte, s *jsonscan.Scanner) (out, crsMember []byte, err error) {
 	p := parser{Scanner: *s, out: dst, dimensions: 2}
 	p.geometry()
 	for errors.Is(p.fault, errWider) {
@@ -68,14 +69,15 @@ func ScanWKB(dst []byte, s *jsonscan.Scanner) ([]byte, error) {
 		_, p.fault = wkb.Inspect(p.out[len(dst):])
 	}
 	if p.fault != nil {
-		return dst, p.fault
+		return dst, nil, p.fault
 	}
-	return p.out, nil
+	return p.out, p.crsMember, nil
 }
 
 type parser struct {
 	jsonscan.Scanner
 	out        []byte
+	crsMember  []byte
 	dimensions int
 	fault      error
 }
@@ -121,6 +123,8 @@ func (p *parser) members(kind wkb.Kind) (_ wkb.Kind, done bool) {
 		case kind != 0 && !done && string(key) == contentName(kind):
 			p.content(kind)
 			done = true
+		case string(key) == "crs":
+			p.crsMember = p.Skip()
 		default:
 			p.Skip()
 		}

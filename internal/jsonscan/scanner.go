@@ -17,6 +17,8 @@ const MaxDepth = 200
 // ErrCut means that the text ends inside a value.
 var ErrCut = errors.New("the JSON ends too early")
 
+var errInvalid = errors.New("invalid JSON")
+
 // SyntaxError is a fault at a byte offset in the text.
 type SyntaxError struct {
 	Offset int
@@ -39,6 +41,7 @@ type Scanner struct {
 	pos     int
 	depth   int
 	err     error
+	quiet   bool // faults are not described
 	scratch []byte
 }
 
@@ -268,9 +271,18 @@ func Check(text []byte) error {
 	return s.End()
 }
 
+// Valid is like Check, and allocates nothing for a text that is not JSON.
+func Valid(text []byte) bool {
+	s := Scanner{text: text, quiet: true}
+	s.Skip()
+	return s.End() == nil
+}
+
 func (s *Scanner) expected(what string) {
 	switch {
 	case s.err != nil:
+	case s.quiet:
+		s.err, s.pos = errInvalid, len(s.text)
 	case s.pos == len(s.text):
 		s.fail(ErrCut)
 	default:
