@@ -2,13 +2,14 @@ package parquetio
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
+	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/wkb"
@@ -27,37 +28,38 @@ type geometryColumn struct {
 	value, iso []byte
 }
 
-// badValue is an error about one row of a call to a storer.
-type badValue struct {
-	error
-	// following is how many rows of the call come after it.
-	following int
-}
-
 func newGeometryColumn(name string, info geocol.Info) *geometryColumn {
 	return &geometryColumn{Info: info, name: name, box: [4]float64{math.Inf(1), math.Inf(1), math.Inf(-1), math.Inf(-1)}}
 }
 
-func (g *geometryColumn) storedAs(field arrow.Field) (arrow.Field, storage) {
+// storedAs returns the field that the file holds.
+func (g *geometryColumn) storedAs(field arrow.Field) arrow.Field {
 	info := g.Info
-	info.Encoding, field.Type = geocol.WKB, arrow.BinaryTypes.Binary
-	return geocol.Mark(field, info), storage{physical: format.ByteArray, store: g.store, order: page.Unordered}
+	info.Encoding, field.Type, field.Nullable = geocol.WKB, arrow.BinaryTypes.Binary, true
+	return geocol.Mark(field, info)
 }
 
-func (g *geometryColumn) store(dst *page.Buffer, column arrow.Array, from, to int) error {
+// shred appends some rows, of which the first is the given row of the output.
+func (g *geometryColumn) shred(dst *page.Buffer, column arrow.Array, from, to int, outputRow int64) error {
 	toWKB := geocol.ToWKB(column, g.Encoding)
 	for row := from; row < to; row++ {
 		value, err := g.convert(toWKB, row)
 		if err != nil {
-			return badValue{err, to - row - 1}
+			return &flow.RowError{Place: fmt.Sprintf("output row %d", outputRow+int64(row-from)), Column: g.name, Err: err}
 		}
-		dst.Append(value)
+		if len(value) == 0 {
+			dst.AppendLevels(1, 0, 0, 0)
+		} else {
+			dst.AppendLevels(1, dst.MaxDef, 0, 0)
+			dst.Append(value)
+		}
 	}
 	return nil
 }
 
+// convert returns no bytes for a null.
 func (g *geometryColumn) convert(toWKB geocol.RowAppender, row int) (_ []byte, err error) {
-	if g.value, err = toWKB(g.value[:0], row); err != nil {
+	if g.value, err = toWKB(g.value[:0], row); err != nil || len(g.value) == 0 {
 		return nil, err
 	}
 	summary, err := wkb.Inspect(g.value)

@@ -15,7 +15,6 @@ import (
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
-	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
@@ -55,14 +54,16 @@ func NewWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOptions) 
 	w.layout.elements = []format.SchemaElement{{Name: "schema", NumChildren: thrift.New(int32(schema.NumFields()))}}
 	fields := schema.Fields()
 	for i, field := range fields {
-		var custom storage
 		if info, ok := geocol.Describe(field); ok {
 			w.geometry[i] = newGeometryColumn(field.Name, info)
-			fields[i], custom = w.geometry[i].storedAs(field)
+			fields[i] = w.geometry[i].storedAs(field)
 		}
-		column, err := w.layout.add(fields[i], position{}, custom)
+		column, err := w.layout.add(fields[i], position{})
 		if err != nil {
 			return nil, fmt.Errorf("column %s: %w", field.Name, err)
+		}
+		if w.geometry[i] != nil {
+			w.layout.leaves[column.firstLeaf].Order = page.Unordered
 		}
 		w.columns = append(w.columns, column)
 	}
@@ -93,13 +94,11 @@ func (w *writer) Write(record arrow.Record) error {
 
 func (w *writer) add(record arrow.Record, from, to int) error {
 	for i, column := range w.columns {
-		err := column.shred(w.filling.leaves, record.Column(i), from, to, 0)
-		if bad, ok := errors.AsType[badValue](err); ok {
-			// The levels of the whole call to the storer are already in the leaf.
-			row := w.rows + int64(w.filling.leaves[column.firstLeaf].Len()-w.filling.rows-bad.following)
-			return &flow.RowError{Place: fmt.Sprintf("output row %d", row), Column: w.schema.Field(i).Name, Err: bad.error}
-		}
-		if err != nil {
+		if geometry := w.geometry[i]; geometry != nil {
+			if err := geometry.shred(&w.filling.leaves[column.firstLeaf], record.Column(i), from, to, w.rows+1); err != nil {
+				return err
+			}
+		} else if err := column.shred(w.filling.leaves, record.Column(i), from, to, 0); err != nil {
 			return fmt.Errorf("column %s: %w", w.schema.Field(i).Name, err)
 		}
 	}

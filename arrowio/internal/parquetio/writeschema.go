@@ -50,9 +50,13 @@ func (l *layout) group(children int, logical format.LogicalTypeValue) {
 	annotate(l.last(), logical)
 }
 
-// add describes a field. If custom has a storer, it is stored that way whatever its type.
-func (l *layout) add(field arrow.Field, at position, custom storage) (s *shredder, err error) {
+// add describes a field.
+func (l *layout) add(field arrow.Field, at position) (s *shredder, err error) {
 	field.Type = arrowbuf.Storage(field.Type)
+	if dictionary, ok := field.Type.(*arrow.DictionaryType); ok {
+		field.Type = dictionary.ValueType
+		return l.add(field, at)
+	}
 	s = &shredder{optional: field.Nullable || field.Type.ID() == arrow.NULL, firstLeaf: len(l.leaves)}
 	repetition := format.Required
 	if s.optional {
@@ -64,8 +68,6 @@ func (l *layout) add(field arrow.Field, at position, custom storage) (s *shredde
 	switch id := field.Type.ID(); {
 	case len(at.path) > maxDepth:
 		err = fmt.Errorf("it is nested deeper than the limit of %d", maxDepth)
-	case custom.store != nil:
-		l.leaf(s, custom, at)
 	case id == arrow.STRUCT && nested.NumFields() > 0:
 		l.group(nested.NumFields(), nil)
 		s.children, err = l.addAll(nested.Fields(), at)
@@ -101,7 +103,7 @@ func isList(dataType arrow.DataType) bool {
 func (l *layout) addAll(fields []arrow.Field, at position) (shredders []*shredder, err error) {
 	shredders = make([]*shredder, len(fields))
 	for i := 0; i < len(fields) && err == nil; i++ {
-		shredders[i], err = l.add(fields[i], at, storage{})
+		shredders[i], err = l.add(fields[i], at)
 	}
 	return shredders, err
 }

@@ -18,9 +18,6 @@ func (b *Buffer) Reset() {
 	b.defs, b.reps, b.data, b.ends = b.defs[:0], b.reps[:0], b.data[:0], b.ends[:0]
 }
 
-// Len returns the number of entries.
-func (b *Buffer) Len() int { return len(b.defs) }
-
 // Bytes returns the size of what has been collected.
 func (b *Buffer) Bytes() int { return len(b.defs) + len(b.reps) + len(b.data) + 8*len(b.ends) }
 
