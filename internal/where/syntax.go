@@ -47,21 +47,25 @@ func parse(text string, schema *arrow.Schema) (ast.Node, error) {
 	return tree.Node, nil
 }
 
-// respell turns SQL's words and quoted names into expr's.
+// respell turns SQL's words and quoted names into expr's. Where an operand is
+// due, a column's name wins over a keyword: `matches` is a column of counts.
 func respell(tokens []string, schema *arrow.Schema) ([]string, error) {
 	var out []string
-	previous := ""
+	previous, operandDue := "", true
 	for _, token := range tokens {
-		isName := previous == "." || previous == "?." || schema.HasField(token)
-		if lower := strings.ToLower(token); !isName && slices.Contains(keywords, lower) {
+		isField := previous == "." || previous == "?."
+		isColumn := operandDue && !isField && schema.HasField(token)
+		if lower := strings.ToLower(token); !isField && !isColumn && slices.Contains(keywords, lower) {
 			token = lower
 		}
 		switch {
-		case isName:
+		case isField, isColumn && !isReserved(token):
+		case isColumn:
+			token = quoteName(token)
 		case hints[token] != "":
 			return nil, errors.New(hints[token])
 		case token[0] == '`':
-			token = rowName + "[" + strconv.Quote(token[1:len(token)-1]) + "]"
+			token = quoteName(token[1 : len(token)-1])
 		case token == "is":
 			token = "=="
 		case token == "not" && previous == "==":
@@ -69,10 +73,20 @@ func respell(tokens []string, schema *arrow.Schema) ([]string, error) {
 		case synonyms[token] != "":
 			token = synonyms[token]
 		}
+		if token != "not" {
+			_, isOperator := operator.Binary[token]
+			operandDue = !isField && (isOperator || strings.Contains("([{,?:!", token))
+		}
 		out, previous = append(out, token), token
 	}
 	return out, nil
 }
+
+func isReserved(word string) bool {
+	return operator.AllowedNegateSuffix(word) || slices.Contains([]string{"and", "or", "let", "if", "else"}, word)
+}
+
+func quoteName(name string) string { return rowName + "[" + strconv.Quote(name) + "]" }
 
 // regroup makes `not` cover a whole comparison, as in SQL, where expr would
 // negate only its left side. It also turns `in (1, 2)` into `in [1, 2]`.
