@@ -71,6 +71,11 @@ func checkNumber(t *testing.T, text string) {
 	if ok != (err == nil && plainDecimal.MatchString(text)) || ok && math.Float64bits(got) != math.Float64bits(want) {
 		t.Fatalf("ParseFloat(%q) = %v, %v; want %v", text, got, ok, want)
 	}
+	if whole, n := ScanInt([]byte(text)); n > 0 {
+		if want, err := strconv.ParseInt(text[:n], 10, 64); err != nil || whole != want {
+			t.Fatalf("ScanInt(%q) = %d, %d", text, whole, n)
+		}
+	}
 	if printed, shortest := AppendFloat(nil, got), appendShortest(nil, got, 64); string(printed) != string(shortest) {
 		t.Fatalf("AppendFloat(%s) = %s", shortest, printed)
 	}

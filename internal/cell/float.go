@@ -1,7 +1,10 @@
 package cell
 
 import (
+	"encoding/binary"
 	"math"
+	"math/bits"
+	"slices"
 	"strconv"
 )
 
@@ -19,30 +22,32 @@ func AppendFloat(dst []byte, value float64) []byte {
 }
 
 func appendSevenPlaces(dst []byte, negative bool, scaled uint64) []byte {
-	var text [17]byte
-	const point = len(text) - 8
-	whole, fraction := uint32(scaled/1e7), uint32(scaled%1e7)
-	end := point
-	if fraction != 0 {
-		text[point] = '.'
-		for i := len(text) - 1; i > point; i-- {
-			text[i] = byte('0' + fraction%10)
-			fraction /= 10
-		}
-		for end = len(text); text[end-1] == '0'; {
-			end--
-		}
-	}
-	start := point - 1
-	for ; whole >= 10; start-- {
-		text[start] = byte('0' + whole%10)
-		whole /= 10
-	}
-	text[start] = byte('0' + whole)
+	const zeros = 0x3030303030303030
+	whole, fraction := eightDigits(scaled/1e7), eightDigits(scaled%1e7)
+	start := len(dst)
+	dst = slices.Grow(dst, 17)
+	text := dst[start : start+17]
+	text[0] = '-'
+	n := 0
 	if negative {
-		dst = append(dst, '-')
+		n = 1
 	}
-	return append(dst, text[start:end]...)
+	leading := bits.TrailingZeros64(whole|1<<56) / 8
+	binary.LittleEndian.PutUint64(text[n:], (whole|zeros)>>(8*leading))
+	n += 8 - leading
+	// The fraction's first digit is always 0, and becomes the point.
+	binary.LittleEndian.PutUint64(text[n:], fraction|zeros-('0'-'.'))
+	return dst[:start+n+8-bits.LeadingZeros64(fraction)/8]
+}
+
+// eightDigits spreads a value below 1e8 over bytes, with the first digit lowest.
+// Each step halves every lane by a multiplication that is exact in its range.
+func eightDigits(value uint64) uint64 {
+	fours := value/10000 | value%10000<<32
+	high := fours * 10486 >> 20 & 0x0000007F0000007F
+	twos := high | (fours-100*high)<<16
+	high = twos * 103 >> 10 & 0x000F000F000F000F
+	return high | (twos-10*high)<<8
 }
 
 func appendShortest(dst []byte, value float64, bitSize int) []byte {

@@ -30,14 +30,16 @@ func ScanFloat(text []byte) (value float64, n int) {
 	if len(text) == 0 {
 		return 0, 0
 	}
-	start := 0
-	if text[0] == '-' || text[0] == '+' {
+	// Nothing here branches on the sign or on a count of digits, which cannot be predicted.
+	var start int
+	var sign uint64
+	if text[0] == '-' {
+		start, sign = 1, 1<<63
+	}
+	if text[0] == '+' {
 		start = 1
 	}
-	var mantissa uint64
-	for n = start; n < len(text) && text[n]-'0' <= 9; n++ {
-		mantissa = mantissa*10 + uint64(text[n]-'0')
-	}
+	mantissa, n := scanDigits(text, start, 0)
 	digits, decimals := n-start, 0
 	if n < len(text) && text[n] == '.' {
 		point := n + 1
@@ -57,28 +59,50 @@ func ScanFloat(text []byte) (value float64, n int) {
 	} else {
 		value = divide(mantissa, powersOfTen[decimals])
 	}
-	if text[0] == '-' {
-		value = -value
-	}
-	return value, n
+	return math.Float64frombits(math.Float64bits(value) | sign), n
 }
 
-// scanDigits adds the digits from text[i] on to value, eight at a time where it can.
+// ScanInt reads an optional minus and up to 18 digits from the start of text.
+// It returns the number's length, which is 0 if it has no digits or more.
+func ScanInt(text []byte) (value int64, n int) {
+	start := 0
+	if len(text) > 0 && text[0] == '-' {
+		start = 1
+	}
+	size, n := scanDigits(text, start, 0)
+	if n == start || n-start >= maxDigits {
+		return 0, 0
+	}
+	return int64(size) * int64(1-2*start), n
+}
+
+// scanDigits adds the digits from text[i] on to value, eight at a time.
 func scanDigits(text []byte, i int, value uint64) (uint64, int) {
 	const ones = 0x0101010101010101
-	for ; i+8 <= len(text); i += 8 {
-		word := binary.LittleEndian.Uint64(text[i:]) ^ '0'*ones
-		if (word|(word+6*ones))&(0xF0*ones) != 0 {
-			break
+	if len(text) < 8 {
+		for ; i < len(text) && text[i]-'0' <= 9; i++ {
+			value = value*10 + uint64(text[i]-'0')
 		}
+		return value, i
+	}
+	for {
+		var word uint64
+		if i+8 <= len(text) {
+			word = binary.LittleEndian.Uint64(text[i:])
+		} else {
+			word = binary.LittleEndian.Uint64(text[len(text)-8:]) >> uint(8*(i+8-len(text)))
+		}
+		word ^= '0' * ones
+		// A carry can flag a digit only after a byte that is none.
+		count := uint(bits.TrailingZeros64((word|(word+6*ones))&(0xF0*ones))) / 8
+		word <<= 64 - 8*count
 		word = (word*10 + word>>8) & 0x00FF00FF00FF00FF
 		word = (word*100 + word>>16) & 0x0000FFFF0000FFFF
-		value = value*1e8 + (word*10000+word>>32)&0xFFFFFFFF
+		value = value*powersOfTen[count] + (word*10000+word>>32)&0xFFFFFFFF
+		if i += int(count); count < 8 {
+			return value, i
+		}
 	}
-	for ; i < len(text) && text[i]-'0' <= 9; i++ {
-		value = value*10 + uint64(text[i]-'0')
-	}
-	return value, i
 }
 
 // divide returns the float64 nearest to a/b. It takes a quotient of 62 or 63

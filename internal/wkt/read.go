@@ -4,6 +4,7 @@ package wkt
 import (
 	"errors"
 
+	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/wkb"
 )
 
@@ -29,6 +30,25 @@ func AppendWKB(dst, text []byte) (out []byte, srid int, err error) {
 		return dst, 0, p.expected("the end of the geometry")
 	}
 	return p.out, srid, nil
+}
+
+// PlainPoint is a quick way through the commonest WKT, as in "POINT (1 2)".
+// Text that it refuses may still be a point.
+func PlainPoint(text []byte) (x, y float64, ok bool) {
+	const tag = "POINT"
+	if len(text) < len("POINT(0 0)") || string(text[:len(tag)]) != tag {
+		return 0, 0, false
+	}
+	if text = text[len(tag):]; text[0] == ' ' {
+		text = text[1:]
+	}
+	x, n := cell.ScanFloat(text[1:])
+	rest := text[1+n:]
+	if text[0] != '(' || n == 0 || len(rest) == 0 || rest[0] != ' ' {
+		return 0, 0, false
+	}
+	y, n = cell.ScanFloat(rest[1:])
+	return x, y, n > 0 && string(rest[1+n:]) == ")"
 }
 
 // Starts reports whether text begins as WKT or EWKT does, valid or not.

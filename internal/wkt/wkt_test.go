@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/peterstace/simplefeatures/geom"
+
+	"github.com/nearjoin/nearjoin/internal/wkb"
 )
 
 // spellings maps text to the way that it is written back; "" means unchanged.
@@ -83,6 +85,11 @@ func FuzzRoundTrip(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		first, err := rewrite(text)
+		if x, y, ok := PlainPoint(text); ok {
+			if quick, _ := AppendText(nil, wkb.AppendPoint(nil, x, y)); !bytes.Equal(quick, first) {
+				t.Fatalf("%q is %q, but as a plain point %q", text, first, quick)
+			}
+		}
 		if err != nil {
 			return
 		}

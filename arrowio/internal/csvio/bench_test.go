@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -24,11 +25,12 @@ func eachTable(b *testing.B, run func(b *testing.B, text string)) {
 		b.Run(table.name, func(b *testing.B) {
 			random := rand.New(rand.NewPCG(1, 2))
 			text := []byte(table.header + "\n")
-			for id := 0; len(text) < 16<<20; id++ {
+			for id := 100_000; len(text) < 1<<20; id++ {
 				text = fmt.Appendf(text, table.row+"\n", id, random.Float64()*360-180, random.Float64()*180-90)
 			}
-			b.SetBytes(int64(len(text)))
-			run(b, string(text))
+			whole := string(text) + strings.Repeat(string(text[len(table.header)+1:]), 31)
+			b.SetBytes(int64(len(whole)))
+			run(b, whole)
 		})
 	}
 }

@@ -1,12 +1,12 @@
 package csvio
 
 import (
-	"bytes"
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
@@ -25,23 +25,32 @@ type batch struct {
 
 type badRow struct {
 	flow.RowError
-	line      int64
-	rowsAhead int
+	line int64
 }
 
-func (b *batch) add(line int64) {
-	if b.rows == 0 {
-		b.firstLine = line
+// rowsAbove counts the rows ahead of a line.
+func (b *batch) rowsAbove(line int64) int {
+	if b.lines == nil {
+		return int(max(0, min(line-b.firstLine, int64(b.rows))))
 	}
-	if b.lines == nil && line != b.firstLine+int64(b.rows) {
-		for i := range b.rows {
-			b.lines = append(b.lines, b.firstLine+int64(i))
+	rows, _ := slices.BinarySearch(b.lines, line)
+	return rows
+}
+
+func (b *batch) setRows(rows []place) {
+	if b.rows = len(rows); b.rows == 0 {
+		return
+	}
+	if b.firstLine = int64(rows[0].line); int(rows[b.rows-1].line-rows[0].line) >= b.rows {
+		b.lines = make([]int64, b.rows)
+		for i, r := range rows {
+			b.lines[i] = int64(r.line)
 		}
 	}
-	if b.lines != nil {
-		b.lines = append(b.lines, line)
-	}
-	b.rows++
+}
+
+func (b *batch) reject(text []byte, r row, column string) {
+	b.bad = append(b.bad, badRow{flow.RowError{Column: column, Text: string(text[r.start:r.end]), Err: r.fault}, int64(r.line)})
 }
 
 // builder turns blocks into batches. It is shared by the workers, and never changes.
@@ -64,33 +73,39 @@ func newBuilder(r *reader, needed flow.Columns) *builder {
 
 func (u *builder) batches(b *block) {
 	for !b.done() {
-		next := u.takeRows(b)
-		if next.rows > 0 {
+		var next batch
+		b.take(u.maxRows)
+		for _, r := range b.faults {
+			next.reject(b.text, r, "")
+		}
+		if u.geometry >= 0 {
+			u.decodeGeometry(b, &next)
+		}
+		if next.setRows(b.rows); next.rows > 0 {
 			next.record, next.err = u.record(b, next.rows)
 		}
 		b.batches = append(b.batches, next)
 	}
 }
 
-// takeRows leaves the cells and the WKB of a batch's good rows in the block.
-func (u *builder) takeRows(b *block) batch {
-	var taken batch
-	width := len(u.fields)
-	b.cells, b.wkb, b.wkbEnds = b.cells[:0], b.wkb[:0], b.wkbEnds[:0]
-	for r := (row{}); taken.rows < u.maxRows && b.nextOfWidth(&r, width); {
-		column := ""
-		if r.fault == nil && u.geometry >= 0 {
-			column = u.fields[u.geometry].Name
-			r.fault = b.addGeometry(b.value(b.cells[taken.rows*width+u.geometry]))
-		}
-		if r.fault == nil {
-			taken.add(r.line)
+// decodeGeometry leaves in the block only the rows whose geometry is good, and their WKB.
+func (u *builder) decodeGeometry(b *block, into *batch) {
+	b.wkb, b.wkbEnds = b.wkb[:0], b.wkbEnds[:0]
+	kept := 0
+	for i, at := range b.rows {
+		cells := b.cells[i*b.width:][:b.width]
+		if err := b.addGeometry(b.value(cells[u.geometry])); err != nil {
+			into.reject(b.text, row{at, err}, u.fields[u.geometry].Name)
 			continue
 		}
-		b.cells = b.cells[:taken.rows*width]
-		taken.bad = append(taken.bad, badRow{flow.RowError{Column: column, Text: string(r.raw), Err: r.fault}, r.line, taken.rows})
+		if kept < i {
+			b.rows[kept] = at
+			copy(b.cells[kept*b.width:], cells)
+		}
+		kept++
 	}
-	return taken
+	b.rows = b.rows[:kept]
+	slices.SortFunc(into.bad, func(a, b badRow) int { return cmp.Compare(a.line, b.line) })
 }
 
 func (b *block) addGeometry(value []byte) error {
@@ -116,14 +131,14 @@ func (u *builder) record(b *block, rows int) (arrow.Record, error) {
 			continue
 		}
 		parts := arrowbuf.NewParts(u.allocator, rows)
-		source := columnCells{b.data, b.cells[i:], len(u.fields)}
+		source := b.column(i)
 		switch field.Type.ID() {
 		case arrow.BINARY:
 			fillWKB(parts, b)
 		case arrow.INT64:
-			unchanged = fillNumbers(parts, source, parseInt) && unchanged
+			unchanged = fillInts(parts, source) && unchanged
 		case arrow.FLOAT64:
-			unchanged = fillNumbers(parts, source, parseNumber) && unchanged
+			unchanged = fillFloats(parts, source) && unchanged
 		case arrow.BOOL:
 			unchanged = fillBools(parts, source) && unchanged
 		default:
@@ -139,80 +154,4 @@ func (u *builder) record(b *block, rows int) (arrow.Record, error) {
 		return record, errChanged
 	}
 	return record, nil
-}
-
-// columnCells are every stride-th of cells.
-type columnCells struct {
-	data   []byte
-	cells  []span
-	stride int
-}
-
-func (c columnCells) value(row int) []byte {
-	cell := c.cells[row*c.stride]
-	return c.data[cell.start:cell.end]
-}
-
-// fillNumbers reports whether every value still has the type that Open found.
-func fillNumbers[T int64 | float64](parts *arrowbuf.Parts, source columnCells, parse func([]byte) (T, bool)) bool {
-	numbers := arrowbuf.Add[T](parts, parts.Rows)
-	for row := range numbers {
-		value, ok := source.value(row), false
-		if len(value) > 0 {
-			if numbers[row], ok = parse(value); ok {
-				continue
-			}
-		}
-		if len(bytes.TrimSpace(value)) > 0 {
-			return false
-		}
-		numbers[row] = 0
-		parts.SetNull(row)
-	}
-	return true
-}
-
-func fillBools(parts *arrowbuf.Parts, source columnCells) bool {
-	bits := parts.AddBits()
-	for row := range parts.Rows {
-		switch string(source.value(row)) {
-		case "true":
-			bitutil.SetBit(bits, row)
-		case "false":
-		case "":
-			parts.SetNull(row)
-		default:
-			return false
-		}
-	}
-	return true
-}
-
-func fillStrings(parts *arrowbuf.Parts, source columnCells) {
-	offsets := arrowbuf.Add[int32](parts, parts.Rows+1)
-	offsets[0] = 0
-	size := int32(0)
-	for row := range parts.Rows {
-		cell := source.cells[row*source.stride]
-		if cell.end == 0 {
-			parts.SetNull(row)
-		}
-		size += int32(cell.end - cell.start)
-		offsets[row+1] = size
-	}
-	text := arrowbuf.Add[byte](parts, int(size))
-	for row, at := range offsets[:parts.Rows] {
-		copy(text[at:], source.value(row))
-	}
-}
-
-func fillWKB(parts *arrowbuf.Parts, b *block) {
-	offsets := arrowbuf.Add[int32](parts, parts.Rows+1)
-	offsets[0] = 0
-	for row, end := range b.wkbEnds {
-		if offsets[row+1] = end; end == offsets[row] {
-			parts.SetNull(row)
-		}
-	}
-	copy(arrowbuf.Add[byte](parts, len(b.wkb)), b.wkb)
 }

@@ -47,6 +47,49 @@ func FuzzAnyBlockSizeGivesTheSameRows(f *testing.F) {
 	})
 }
 
+func FuzzTheIndexAgreesWithTheTokenizer(f *testing.F) {
+	addSeeds(f)
+	f.Fuzz(func(t *testing.T, piece string, width uint8) {
+		text := slices.Clip([]byte(strings.Repeat(piece, 5)))
+		stops := make([]uint32, len(text))
+		if stops = stops[:findStopsGo(stops, text, 0, ',')]; !slices.Equal(appendStops(nil, text, ','), stops) {
+			t.Fatalf("the stops are not %v", stops)
+		}
+		if ends := (rowEnds{separator: ','}); ends.scan(text) == 0 || ends.quoted {
+			return
+		}
+		var quick, slow table
+		quick.load(text, ',', 1+int(width+2)%4)
+		slow.load(text, ',', quick.width)
+		for quick.take(len(text)); !slow.done(); {
+			slow.takeAnyRow()
+		}
+		if !slices.Equal(quick.cells, slow.cells) || !slices.Equal(quick.rows, slow.rows) || len(quick.faults) != len(slow.faults) {
+			t.Fatalf("got %v in rows %v, want %v in %v", quick.cells, quick.rows, slow.cells, slow.rows)
+		}
+	})
+}
+
+func FuzzQuickTypingAgreesWithPrinting(f *testing.F) {
+	for _, seed := range []string{"-", "-0", "0", "01", "1.", "-.5", "0.5", "-0.50", "0.0000001", "1.2.3", "1-2", "12345678901234567"} {
+		for _, first := range []string{"1", "1.5", "1,5", "true"} {
+			f.Add(first, seed)
+		}
+	}
+	f.Fuzz(func(t *testing.T, first, value string) {
+		if first == "" || value == "" {
+			return
+		}
+		cells := column{[]byte(value + strings.Repeat("1", 32)), []span{{0, uint32(len(value))}}, 1}
+		for _, start := range []traits{ordinaryTraits, coordinateTraits} {
+			known := start.after([]byte(first))
+			if got, want := known.afterColumn(cells, 1), known.after([]byte(value)); got != want && known.has(typeTraits) {
+				t.Fatalf("got %08b, want %08b", got, want)
+			}
+		}
+	})
+}
+
 func FuzzAgreesWithEncodingCSV(f *testing.F) {
 	addSeeds(f)
 	f.Fuzz(func(t *testing.T, text string, size uint8) {

@@ -127,10 +127,14 @@ func isMissing(value []byte) bool {
 
 // appendGeometry appends nothing for a missing value, and gives GeoJSON its SRID.
 func appendGeometry(dst, value []byte) (out []byte, srid int, err error) {
-	if isMissing(value) {
+	if len(value) == 0 {
 		return dst, 0, nil
 	}
-	if out, srid, err = geotext.AppendWKB(dst, value); err == nil && geotext.IsGeoJSON(value) {
+	out, srid, err = geotext.AppendWKB(dst, value)
+	switch {
+	case err != nil && isMissing(value):
+		return dst, 0, nil
+	case err == nil && geotext.IsGeoJSON(value):
 		srid = lonLatSRID
 	}
 	return out, srid, err

@@ -119,7 +119,7 @@ func headerByShape(rows []sampleRow) int {
 		if at == 0 || slices.ContainsFunc(r.cells, geotext.Looks) {
 			break
 		}
-		setOff := r.line > above[at-1].endLine && !isNumber(r.cells[0])
+		setOff := r.line > above[at-1].nextLine && !isNumber(r.cells[0])
 		if setOff || !r.holdsData() && !slices.ContainsFunc(above, func(r sampleRow) bool { return r.used > 1 }) {
 			return at
 		}

@@ -2,6 +2,8 @@ package csvio
 
 import (
 	"bytes"
+	"encoding/binary"
+	"math/bits"
 	"strconv"
 
 	"github.com/nearjoin/nearjoin/internal/cell"
@@ -10,30 +12,13 @@ import (
 // longestFloat is more than the longest text of cell.AppendFloat.
 const longestFloat = 32
 
-// parseInt reads an integer that prints back as the same text, which is not empty.
-func parseInt(text []byte) (int64, bool) {
-	digits := text
-	if text[0] == '-' {
-		digits = text[1:]
+func printsBackAsInt(text []byte) bool {
+	var buffer [longestFloat]byte
+	if len(text) > len(buffer) {
+		return false
 	}
-	if len(digits) == 0 || digits[0] == '0' && len(text) > 1 {
-		return 0, false
-	}
-	var value int64
-	for _, c := range digits {
-		if c-'0' > 9 {
-			return 0, false
-		}
-		value = value*10 + int64(c-'0')
-	}
-	if len(digits) > 18 {
-		value, err := strconv.ParseInt(string(text), 10, 64)
-		return value, err == nil
-	}
-	if text[0] == '-' {
-		value = -value
-	}
-	return value, true
+	value, err := strconv.ParseInt(string(text), 10, 64)
+	return err == nil && bytes.Equal(strconv.AppendInt(buffer[:0], value, 10), text)
 }
 
 // parseNumber reads any decimal, forgiving spaces around it and a decimal comma.
@@ -59,33 +44,59 @@ func withPoint(dst, text []byte) []byte {
 	return dst
 }
 
-// isPlainDecimal reports whether text is digits, perhaps after a minus and
-// around a point, and too short to overflow. It gives the point's place, or -1.
-func isPlainDecimal(text []byte) (point int, ok bool) {
+// plainDecimal reports whether a cell that is not empty is up to 24 digits,
+// with perhaps a minus before them and a point after the first. It gives the
+// point's place in the cell, or -1. It may say no at the very end of data.
+func plainDecimal(data []byte, at span) (point int, ok bool) {
+	const window = 24
+	size := uint(at.end - at.start)
+	if size > window || int(at.start)+window > len(data) {
+		return 0, false
+	}
+	text := data[at.start:][:window]
+	others := nonDigits(text) | nonDigits(text[8:])<<8
+	if size > 16 {
+		others |= nonDigits(text[16:]) << 16
+	}
+	var minus uint32
+	if text[0] == '-' {
+		minus = 1
+	}
+	// One past the cell counts as no digit, so that a lone minus fails.
+	end := uint32(1) << size
+	others = (others&(end-1) | end) ^ minus
+	if others&(1<<minus) != 0 {
+		return 0, false
+	}
+	if others == end {
+		return -1, true
+	}
+	point = bits.TrailingZeros32(others)
+	return point, others&(others-1) == end && text[point] == '.'
+}
+
+// nonDigits has bit i set if text[i] is not a digit, for i below 8.
+func nonDigits(text []byte) uint32 {
+	word := binary.LittleEndian.Uint64(text) ^ '0'*lowBits
+	flags := (word&^highBits + (0x80-10)*lowBits | word) & highBits
+	return uint32(flags >> 7 * 0x0102040810204080 >> 56)
+}
+
+// isShortest reports whether a plain decimal surely prints back. Up to 15
+// digits always survive, so only needless zeros can differ.
+func isShortest(text []byte, point int) bool {
 	first := 0
 	if text[0] == '-' {
 		first = 1
 	}
-	point = -1
-	for i := first; i < len(text); i++ {
-		if text[i]-'0' > 9 {
-			if text[i] != '.' || point >= 0 || i == first {
-				return 0, false
-			}
-			point = i
-		}
+	if len(text) > 15 || point >= 0 && text[len(text)-1] <= '0' {
+		return false
 	}
-	return point, first < len(text) && len(text) <= longestFloat
+	const tiny = "0.000000" // these take an exponent
+	return text[first] != '0' || len(text) == 1 || point == first+1 && !bytes.HasPrefix(text[first:], []byte(tiny))
 }
 
-// printsBackAsFloat reports whether a float64 keeps text, which is not empty, to the letter.
 func printsBackAsFloat(text []byte) bool {
-	// Up to 15 digits always survive, so only needless zeros can differ.
-	if point, ok := isPlainDecimal(text); ok && len(text) <= 15 {
-		if first := bytes.TrimPrefix(text, []byte{'-'})[0]; first != '0' {
-			return point < 0 || text[len(text)-1] > '0'
-		}
-	}
 	var buffer [longestFloat]byte
 	value, ok := cell.ParseFloat(text)
 	return ok && bytes.Equal(cell.AppendFloat(buffer[:0], value), text)

@@ -34,6 +34,7 @@ type reader struct {
 	// bodyOffset is where the header ends in the decoded text, and bodyLine the number of the next line.
 	bodyOffset int
 	bodyLine   int64
+	width      int
 	geometry   int // -1 without a geometry column
 	srid       int // 0 until a value states one
 
@@ -57,14 +58,14 @@ func Open(ctx context.Context, input codec.Input, options codec.ReadOptions) (co
 	if err != nil {
 		return nil, err
 	}
-	table, err := r.readHead(ctx, s)
+	found, err := r.readHead(ctx, s)
 	if err == nil && input.Live {
 		r.live = s
 	} else {
 		_ = s.close() // it was only read
 	}
 	if err == nil {
-		err = r.describe(ctx, table)
+		err = r.describe(ctx, found)
 	}
 	if err != nil {
 		_ = r.Close()
@@ -113,18 +114,18 @@ func (r *reader) readHead(ctx context.Context, s *stream) (*layout, error) {
 			return nil, fmt.Errorf("%s: this is not text; save a spreadsheet as CSV first", r.input.Name)
 		}
 		ended, tooLong := s.err == io.EOF, len(s.head) > maxRowBytes
-		table, err := findLayout(s.head, ended, r.options.Geometry)
+		found, err := findLayout(s.head, ended, r.options.Geometry)
 		switch {
 		case s.err != nil && !ended:
 			return nil, fmt.Errorf("%s: %w", r.input.Name, s.err)
-		case table != nil && (ended || tooLong || len(table.body) > 0 || err == nil && r.settledByNames(table)):
+		case found != nil && (ended || tooLong || len(found.body) > 0 || err == nil && r.settledByNames(found)):
 			if err == nil {
-				err = table.check(r.warn)
+				err = found.check(r.warn)
 			}
 			if err != nil {
-				return nil, r.errorAt(table.header.line+1, err)
+				return nil, r.errorAt(int64(found.header.line)+1, err)
 			}
-			return table, nil
+			return found, nil
 		case tooLong:
 			return nil, r.errorAt(1, errRowTooLong)
 		case ended && bytes.IndexByte(s.head, '"') >= 0:
@@ -136,8 +137,8 @@ func (r *reader) readHead(ctx context.Context, s *stream) (*layout, error) {
 }
 
 // settledByNames reports whether a live input need not wait for its first row.
-func (r *reader) settledByNames(table *layout) bool {
-	return r.input.Live && claimGeometry(table.names(), r.options.Geometry).sure
+func (r *reader) settledByNames(found *layout) bool {
+	return r.input.Live && claimGeometry(found.names(), r.options.Geometry).sure
 }
 
 // extendHead makes the head four times as long. On a live input it stops at a line end.
@@ -151,19 +152,20 @@ func (s *stream) extendHead(live bool) {
 	}
 }
 
-func (r *reader) describe(ctx context.Context, table *layout) error {
-	r.separator, r.bodyOffset, r.bodyLine = table.separator, table.header.end, table.header.endLine+1
-	names := table.names()
+func (r *reader) describe(ctx context.Context, found *layout) error {
+	r.separator, r.bodyOffset, r.bodyLine = found.separator, found.header.next, int64(found.header.nextLine)+1
+	names := found.names()
 	fields := textFields(names)
+	r.width = len(fields)
 	var pair []int
-	r.geometry, pair = findGeometry(names, table.body, r.options.Geometry)
+	r.geometry, pair = findGeometry(names, found.body, r.options.Geometry)
 	if !r.options.AsText && !r.input.Live {
 		if err := r.settleTypes(ctx, fields, pair); err != nil {
 			return err
 		}
 	}
 	if r.geometry >= 0 {
-		system, srid := findCRS(values(table.body, r.geometry))
+		system, srid := findCRS(values(found.body, r.geometry))
 		fields[r.geometry], r.srid = geocol.WKBField(names[r.geometry], system), srid
 	}
 	r.schema = arrow.NewSchema(fields, nil)

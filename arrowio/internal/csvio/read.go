@@ -13,12 +13,12 @@ const (
 	maxBlockBytes = 512 << 10
 	// blockCost is the memory of a block in flight for each byte of its text,
 	// with the places of its cells and its Arrow buffers, when cells are short.
-	blockCost = 12
+	blockCost = 16
 )
 
 // block is a run of whole rows and what is made of it. Blocks are reused.
 type block struct {
-	tokenizer
+	table
 	traits []traits
 	// srid is the one that geometry must have, or else the first that the block states.
 	srid    int
@@ -70,7 +70,7 @@ func (r *reader) eachBlock(ctx context.Context, steps stages) error {
 		}
 		var text []byte
 		text, readErr = blocks.next(b.data)
-		b.reset(text, r.separator)
+		b.load(text, r.separator, r.width)
 		steps.prepare(b)
 		return b, readErr
 	}, func(b *block) *block {
@@ -79,7 +79,7 @@ func (r *reader) eachBlock(ctx context.Context, steps stages) error {
 	}, func(b *block) error {
 		defer b.release()
 		err := steps.finish(b, line)
-		line += b.lines
+		line += int64(b.lines)
 		if cap(b.data) <= 4*max(size, minBlockBytes) { // one that a long row stretched is dropped
 			spare = append(spare, b)
 		}
@@ -121,7 +121,7 @@ func (r *reader) agreeOnSRID(b *block, build *builder) {
 		r.warn(fmt.Sprintf("SRID %d is first stated too late to set the CRS; --crs EPSG:%[1]d sets it", b.srid))
 	default:
 		b.release()
-		b.reset(b.text, r.separator)
+		b.load(b.text, r.separator, r.width)
 		b.srid = r.srid
 		build.batches(b)
 	}
@@ -138,7 +138,7 @@ func (r *reader) deliver(b *batch, firstLine int64, emit func(flow.Batch) error)
 	for _, bad := range b.bad {
 		bad.Input, bad.Place = r.input.Name, fmt.Sprintf("line %d", firstLine+bad.line)
 		if stop = r.options.Reject(&bad.RowError); stop != nil {
-			rows = bad.rowsAhead
+			rows = b.rowsAbove(bad.line)
 			break
 		}
 	}

@@ -19,9 +19,9 @@ type sampleRow struct {
 	row
 	cells [][]byte // without surrounding spaces
 	used  int      // cells up to the last that holds anything
-	// end and endLine are where the next line starts.
-	end     int
-	endLine int64
+	// next and nextLine are where the line after the row starts.
+	next     int
+	nextLine uint32
 }
 
 // sampleRows cuts the whole rows of head, which is the whole input if ended is set.

@@ -27,10 +27,12 @@ var (
 // span is a cell's place in tokenizer.data. The zero span is an unquoted empty cell.
 type span struct{ start, end uint32 }
 
+// place is where a row lies in the text, without its line end. Lines count from 0.
+type place struct{ start, end, line uint32 }
+
 // row is what the tokenizer knows of a row besides its cells.
 type row struct {
-	raw   []byte // without the line end
-	line  int64  // counted from 0 at the start of the text
+	place
 	fault error
 }
 
@@ -44,7 +46,7 @@ type tokenizer struct {
 	// data is text, followed by the cells that had to be unescaped.
 	data  []byte
 	at    int
-	lines int64
+	lines uint32
 	cells []span
 	fault error
 }
@@ -61,12 +63,12 @@ func (t *tokenizer) done() bool { return t.at == len(t.text) }
 // next appends the cells of the next row that is not blank, if there is one.
 func (t *tokenizer) next(r *row) bool {
 	for !t.done() {
-		start, first := t.at, len(t.cells)
-		r.line, t.fault = t.lines, nil
+		start, line, first := t.at, t.lines, len(t.cells)
+		t.fault = nil
 		end := t.split()
-		r.raw, r.fault = t.text[start:end], t.fault
+		*r = row{place{uint32(start), uint32(end), line}, t.fault}
 		t.endLine(end)
-		if !t.isBlank(r.raw) {
+		if !t.isBlank(t.text[start:end]) {
 			return true
 		}
 		t.cells = t.cells[:first]
@@ -211,28 +213,6 @@ func (t *tokenizer) isBlank(raw []byte) bool {
 	return true
 }
 
-// nextOfWidth is next for a table. A row without a fault adds exactly width
-// cells, its trailing empty ones dropped, and a row with one adds none.
-func (t *tokenizer) nextOfWidth(r *row, width int) bool {
-	first := len(t.cells)
-	if !t.next(r) {
-		return false
-	}
-	if count := len(t.cells) - first; count != width && r.fault == nil {
-		if used := t.usedWidth(t.cells[first:]); count < width {
-			r.fault = fmt.Errorf("the row has %s, but the header has %d", cellCount(count), width)
-		} else if used > width {
-			r.fault = fmt.Errorf("the row has %s, but the header has %d; a value that holds the separator %q needs quotes",
-				cellCount(used), width, t.separator)
-		}
-	}
-	if r.fault != nil {
-		width = 0
-	}
-	t.cells = t.cells[:first+width]
-	return true
-}
-
 // usedWidth counts the cells up to the last that holds anything.
 func (t *tokenizer) usedWidth(cells []span) int {
 	n := len(cells)
@@ -240,11 +220,4 @@ func (t *tokenizer) usedWidth(cells []span) int {
 		n--
 	}
 	return n
-}
-
-func cellCount(n int) string {
-	if n == 1 {
-		return "1 cell"
-	}
-	return fmt.Sprintf("%d cells", n)
 }

@@ -41,10 +41,8 @@ func (t traits) after(value []byte) traits {
 		t &^= allBools
 	}
 	if t.has(allInts) {
-		if _, ok := parseInt(value); !ok {
+		if !printsBackAsInt(value) {
 			t &^= allInts
-		} else if len(value) <= 15 {
-			return t
 		}
 	}
 	if !t.has(allFloats|allCommaFloats) || len(value) > longestFloat {
@@ -64,7 +62,7 @@ func (t traits) after(value []byte) traits {
 }
 
 func (t traits) afterCoordinate(value []byte) traits {
-	if _, plain := isPlainDecimal(value); plain || len(bytes.TrimSpace(value)) == 0 {
+	if len(bytes.TrimSpace(value)) == 0 {
 		return t
 	}
 	if !isNumber(value) {
@@ -150,12 +148,31 @@ func (r *reader) usesDecimalCommas(columns []traits, fields []arrow.Field) bool 
 }
 
 func (b *block) narrowTraits() {
-	t := &b.tokenizer
-	for r := (row{}); t.nextOfWidth(&r, len(b.traits)); t.cells = t.cells[:0] {
-		for i, cell := range t.cells {
-			if traits := b.traits[i]; traits.has(typeTraits) && cell.end > cell.start {
-				b.traits[i] = traits.after(t.value(cell))
+	const cachedCells = 4096
+	for !b.done() {
+		b.take(max(cachedCells/b.width, 1))
+		for i, t := range b.traits {
+			if len(b.rows) > 0 && t.has(typeTraits) {
+				b.traits[i] = t.afterColumn(b.column(i), len(b.rows))
 			}
 		}
 	}
+}
+
+// afterColumn is after for many values. It passes quickly over those that are
+// plainly what the column has held so far.
+func (t traits) afterColumn(c column, rows int) traits {
+	for row := 0; row < rows && t.has(typeTraits); row++ {
+		cell := c.cell(row)
+		if cell.end == cell.start {
+			continue
+		}
+		if point, plain := plainDecimal(c.data, cell); plain && !t.has(noValues|allBools) {
+			if t.has(allNumbers) || (point < 0 || !t.has(allInts|allCommaFloats)) && isShortest(c.data[cell.start:cell.end], point) {
+				continue
+			}
+		}
+		t = t.after(c.value(row))
+	}
+	return t
 }

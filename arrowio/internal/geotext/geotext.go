@@ -59,6 +59,9 @@ func looksLikeGeoJSON(text []byte) bool {
 // AppendWKB appends the geometry as valid ISO WKB, and returns the SRID that
 // the text states, or 0. On error dst is returned as it was.
 func AppendWKB(dst, text []byte) (out []byte, srid int, err error) {
+	if x, y, ok := wkt.PlainPoint(text); ok {
+		return wkb.AppendPoint(dst, x, y), 0, nil
+	}
 	text = bytes.TrimSpace(text)
 	if IsGeoJSON(text) {
 		out, err = geojson.AppendWKB(dst, text)
