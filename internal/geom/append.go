@@ -34,6 +34,24 @@ func (a *Array) AppendPoint(x, y float64) error {
 	return nil
 }
 
+// AppendPoints appends up to n rows of one point each. Fill writes finite points
+// at the start of room and returns how many, which is also the result.
+func (a *Array) AppendPoints(n int, fill func(room []Point) int) int {
+	a.points = slices.Grow(a.points, n)
+	start := len(a.points)
+	n = fill(a.points[start : start+n])
+	if a.rows != nil {
+		for k := range n {
+			a.points = a.points[:start+k+1]
+			a.finish(uint32(Dots))
+		}
+		return n
+	}
+	a.points = a.points[:start+n]
+	a.length, a.usedPoints = start+n, start+n
+	return n
+}
+
 // Extend adds n points to the row being built, for the caller to fill with
 // finite coordinates and follow with EndPart or EndSolePart.
 func (a *Array) Extend(n int) ([]Point, error) {
@@ -42,7 +60,10 @@ func (a *Array) Extend(n int) ([]Point, error) {
 	if uint64(start+n) > math.MaxUint32-1<<29 {
 		return nil, ErrFull
 	}
-	a.points = slices.Grow(a.points, n)[:start+n]
+	if n > cap(a.points)-start {
+		a.points = slices.Grow(a.points, n)
+	}
+	a.points = a.points[:start+n] // sets only the length, so it needs no write barrier
 	return a.points[start:], nil
 }
 

@@ -90,6 +90,9 @@ func (x *Index) CoverBeside(p Point, room Cover) Cover {
 // angle from +X, taken in (0, 2π]. That is the order in which a turn about o from
 // o+(ε, ε²) meets them. Neither p nor q may equal o.
 func CompareAngles(o, p, q Point) int {
+	if p == q {
+		return 0
+	}
 	upper := func(r Point) bool { return r.Y > o.Y || (r.Y == o.Y && r.X < o.X) }
 	switch pUpper := upper(p); {
 	case pUpper == upper(q):

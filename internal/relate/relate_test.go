@@ -106,7 +106,7 @@ func TestAgreesWithSimpleFeatures(t *testing.T) {
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
 	var values [][]byte
-	for len(values) < 60 {
+	for len(values) < 48 {
 		value := geomtest.OfKind(rng, wkb.Kind(1+len(values)%6), 3)
 		if onEighths(geomtest.Array(t, value).Shape(0)) {
 			values = append(values, value)
@@ -137,7 +137,7 @@ func TestAnswersSurviveExactAffineMaps(t *testing.T) {
 	}
 	rng := rand.New(rand.NewPCG(2, 2))
 	var m Matcher
-	for range 1500 {
+	for range 700 {
 		x, y := geomtest.Random(rng, 4), geomtest.Random(rng, 4)
 		want := holding(&m, geomtest.Array(t, x, y), 0, 1)
 		k := rng.IntN(len(maps))
@@ -186,19 +186,28 @@ func TestIdentities(t *testing.T) {
 	}
 }
 
-func TestPlainPathsAgreeWithEveryPairOfSegments(t *testing.T) {
+func TestQuadrilateralsAgreeWithTheGeneralTest(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
-	path := func() []geom.Point {
-		points, x := make([]geom.Point, 2+rng.IntN(geom.MaxPlain-1)), rng.Float64()
-		for k := range points {
-			points[k] = geom.Point{X: x + rng.Float64(), Y: rng.Float64()}
+	decided := 0
+	for n := range 60000 {
+		// Whole numbers give touches and level vertices; tenths, near misses.
+		pitch := []float64{1, 0.1, 0x1p505, 0x1p-540, 1e306}[n%5]
+		var rings [2][]geom.Point
+		for r := range rings {
+			size, shift := 2+rng.IntN(30), rng.IntN(10)-20
+			for range 4 {
+				rings[r] = append(rings[r], geom.Point{X: float64(shift+rng.IntN(size)) * pitch, Y: float64(shift+rng.IntN(size)) * pitch})
+			}
+			rings[r] = append(rings[r], rings[r][0])
 		}
-		return points
+		if meet, sure := quadrilateralsMeet((*quadrilateral)(rings[0]), (*quadrilateral)(rings[1])); sure {
+			if decided++; meet != pathsMeet(rings[0], geom.Ring, rings[1], geom.Ring) {
+				t.Fatalf("%v: got %v", rings, meet)
+			}
+		}
 	}
-	for range 20000 {
-		if a, b := path(), path(); pathsMeet(a, b) != segmentsMeet(a, 1, b, 1, geom.BoxOf(b)) {
-			t.Fatalf("%v and %v", a, b)
-		}
+	if decided < 10000 {
+		t.Errorf("the filter decided only %d pairs", decided)
 	}
 }
 

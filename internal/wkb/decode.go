@@ -37,10 +37,11 @@ func DecodeColumn(dst *geom.Array, offsets []int32, data []byte) (rows int, err 
 	}
 	rows = len(offsets) - 1
 	dst.Grow(rows, mostPoints(offsets))
-	for i := range rows {
+	for i := 0; i < rows; {
 		b := data[offsets[i]:offsets[i+1]]
-		if len(b) == pointBytes && b[0] == littleEndianTag && Kind(binary.LittleEndian.Uint32(b[1:])) == Point {
-			if p := position(b[5:]); p.Finite() && dst.AppendPoint(p.X, p.Y) == nil {
+		if len(b) == pointBytes {
+			n := dst.AppendPoints(rows-i, func(room []geom.Point) int { return decodePoints(room, offsets[i:], data) })
+			if i += n; n > 0 {
 				continue
 			}
 		}
@@ -51,16 +52,36 @@ func DecodeColumn(dst *geom.Array, offsets []int32, data []byte) (rows int, err 
 				return i, err
 			}
 		}
+		i++
 	}
 	return rows, nil
 }
 
-// mostPoints bounds the points in a column. The bound is exact for XY points,
-// lines and polygons without holes, whose headers are shorter than a position.
+// decodePoints is the fast path for a run of finite little-endian XY points. It
+// returns the length of the run.
+func decodePoints(room []geom.Point, offsets []int32, data []byte) int {
+	start := offsets[0]
+	for k, end := range offsets[1 : len(room)+1] {
+		if end-start != pointBytes {
+			return k
+		}
+		b := (*[pointBytes]byte)(data[start:end])
+		p := position(b[5:])
+		if b[0] != littleEndianTag || Kind(binary.LittleEndian.Uint32(b[1:])) != Point || !p.Finite() {
+			return k
+		}
+		room[k], start = p, end
+	}
+	return len(room)
+}
+
+// mostPoints bounds the points in a column, counting at least one a row. The bound
+// is exact for XY points, lines and polygons without holes, whose headers are
+// shorter than a position.
 func mostPoints(offsets []int32) int {
 	points := 0
 	for i, end := range offsets[1:] {
-		points += int(uint32(end-offsets[i]) / positionBytes)
+		points += int(max(uint32(end-offsets[i])/positionBytes, 1))
 	}
 	return points
 }
@@ -72,13 +93,11 @@ func decodeSolePath(dst *geom.Array, b []byte) bool {
 		return false
 	}
 	kind, head := geom.Line, lineHeadBytes
-	switch binary.LittleEndian.Uint64(b[1:]) {
-	case 1<<32 | uint64(Polygon):
+	switch code, count := Kind(binary.LittleEndian.Uint32(b[1:])), binary.LittleEndian.Uint32(b[5:]); {
+	case code == Polygon && count == 1:
 		kind, head = geom.Ring, ringHeadBytes
-	default:
-		if Kind(binary.LittleEndian.Uint32(b[1:])) != LineString {
-			return false
-		}
+	case code != LineString:
+		return false
 	}
 	n, body := int(binary.LittleEndian.Uint32(b[head-4:])), b[head:]
 	if len(body) != n*positionBytes {
