@@ -1,0 +1,66 @@
+package jsonio
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/jsonscan"
+)
+
+// block is the text of consecutive rows, for one worker.
+type block struct {
+	text  []byte
+	rows  [][]byte // parts of text
+	lines []int64  // where each row starts
+	first int64    // the number of the first row
+	// sharesLines is set where a line number would not tell the rows apart.
+	sharesLines bool
+	// inDocument is set where a row that is not JSON puts all that follows in doubt.
+	inDocument   bool
+	inCollection bool
+}
+
+// blockPool recycles the blocks of one reader.
+type blockPool struct{ pool sync.Pool }
+
+func (p *blockPool) get() *block {
+	if b, ok := p.pool.Get().(*block); ok {
+		*b = block{text: b.text[:0], rows: b.rows[:0], lines: b.lines[:0]}
+		return b
+	}
+	return &block{}
+}
+
+func (p *blockPool) put(b *block) { p.pool.Put(b) }
+
+// add copies a row in. Should the text move as it grows, earlier rows keep its old place.
+func (b *block) add(row []byte, line int64) {
+	start := len(b.text)
+	b.text = append(b.text, row...)
+	b.rows, b.lines = append(b.rows, b.text[start:]), append(b.lines, line)
+}
+
+// origin places the block's rows, counting them in unit if not by line.
+func (b *block) origin(input, unit string) flow.Origin {
+	if b.sharesLines {
+		return flow.Origin{Input: input, Unit: unit, First: b.first}
+	}
+	origin := flow.Origin{Input: input, Unit: "line", First: b.lines[0]}
+	if last := len(b.lines) - 1; b.lines[last]-origin.First != int64(last) {
+		origin.Numbers = slices.Clone(b.lines)
+	}
+	return origin
+}
+
+// documentError returns the error that ends reading if a bad row has broken its document, or else nil.
+func (b *block) documentError(input, unit string, row int, cause error) error {
+	var syntax *jsonscan.SyntaxError
+	if !b.inDocument || !errors.As(cause, &syntax) {
+		return nil
+	}
+	line := (&window{text: b.rows[row], line: b.lines[row]}).lineAt(syntax.Offset)
+	return fmt.Errorf("%s line %d, %s %d: %w", input, line, unit, b.first+int64(row), cause)
+}

@@ -1,0 +1,128 @@
+package jsonio
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio/jsonrow"
+	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/geojson"
+	"github.com/nearjoin/nearjoin/internal/jsonscan"
+	"github.com/nearjoin/nearjoin/internal/wkb"
+)
+
+// member is how one column is written in an object.
+type member struct {
+	column int
+	prefix []byte // any comma, the name and the colon
+	values func(arrow.Array) geocol.RowAppender
+}
+
+// membersOf describes every field but the one at except.
+func membersOf(fields []arrow.Field, except int) (members []member) {
+	for i, field := range fields {
+		if i == except {
+			continue
+		}
+		var prefix []byte
+		if len(members) > 0 {
+			prefix = []byte{','}
+		}
+		prefix = append(cell.AppendJSONString(prefix, []byte(field.Name)), ':')
+		members = append(members, member{i, prefix, valuesOf(field)})
+	}
+	return members
+}
+
+func valuesOf(field arrow.Field) func(arrow.Array) geocol.RowAppender {
+	if info, isGeometry := geocol.Describe(field); isGeometry {
+		crsMember := geojson.CRSMember(info.CRS)
+		return func(column arrow.Array) geocol.RowAppender {
+			return geometryOf(field.Name, geocol.ToWKB(column, info.Encoding), crsMember)
+		}
+	}
+	format := cell.JSON
+	if jsonrow.HoldsJSON(field) {
+		format = embeddedJSON
+	}
+	return func(column arrow.Array) geocol.RowAppender {
+		value := format(column)
+		return func(dst []byte, row int) ([]byte, error) { return value(dst, row), nil }
+	}
+}
+
+// embeddedJSON writes text that is JSON as that JSON, and other text as a string.
+func embeddedJSON(column arrow.Array) cell.Appender {
+	text, asString := cell.Text(column), cell.JSON(column)
+	var value []byte
+	return func(dst []byte, row int) []byte {
+		if value = text(value[:0], row); jsonscan.Valid(value) {
+			return jsonscan.AppendCompact(dst, value)
+		}
+		return asString(dst, row)
+	}
+}
+
+func objectOf(members []member, record arrow.Record) geocol.RowAppender {
+	values := make([]geocol.RowAppender, len(members))
+	for i, m := range members {
+		values[i] = m.values(record.Column(m.column))
+	}
+	return func(dst []byte, row int) (_ []byte, err error) {
+		dst = append(dst, '{')
+		for i, value := range values {
+			if dst, err = value(append(dst, members[i].prefix...), row); err != nil {
+				return dst, err
+			}
+		}
+		return append(dst, '}'), nil
+	}
+}
+
+// geometryOf writes GeoJSON, or null where appendWKB appends nothing.
+func geometryOf(name string, appendWKB geocol.RowAppender, crsMember []byte) geocol.RowAppender {
+	var value []byte
+	return func(dst []byte, row int) (_ []byte, err error) {
+		start := len(dst)
+		if value, err = appendWKB(value[:0], row); err == nil && len(value) == 0 {
+			return append(dst, "null"...), nil
+		} else if err == nil {
+			dst, err = geojson.AppendText(dst, value)
+		}
+		if err != nil {
+			return dst, fmt.Errorf("column %s: %w", name, err)
+		}
+		return slices.Insert(dst, start+len("{"), crsMember...), nil
+	}
+}
+
+// mainGeometry writes a column, a pair of coordinates, or null if found names neither.
+func mainGeometry(found geocol.Geometry, record arrow.Record) geocol.RowAppender {
+	if !found.IsPair() {
+		return geometryOf(record.ColumnName(found.Column), geocol.ToWKB(record.Column(found.Column), found.Encoding), nil)
+	}
+	if found.X < 0 {
+		return func(dst []byte, _ int) ([]byte, error) { return append(dst, "null"...), nil }
+	}
+	name := record.ColumnName(found.X) + "," + record.ColumnName(found.Y)
+	return geometryOf(name, func(dst []byte, row int) ([]byte, error) {
+		x, y, valid, err := found.PointAt(record, row)
+		if valid && err == nil {
+			dst = wkb.AppendPoint(dst, x, y)
+		}
+		return dst, err
+	}, nil)
+}
+
+func featureOf(properties, geometry geocol.RowAppender) geocol.RowAppender {
+	return func(dst []byte, row int) (_ []byte, err error) {
+		if dst, err = properties(append(dst, ",\n"+`{"type":"Feature","properties":`...), row); err != nil {
+			return dst, err
+		}
+		dst, err = geometry(append(dst, `,"geometry":`...), row)
+		return append(dst, '}'), err
+	}
+}

@@ -1,0 +1,188 @@
+package jsonio
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/nearjoin/nearjoin/internal/crs"
+	"github.com/nearjoin/nearjoin/internal/jsonscan"
+)
+
+// framer finds the rows of an input, whichever way they are laid out, and
+// yields them in blocks. It checks all the text outside the rows.
+type framer struct {
+	window
+	pool                  *blockPool
+	blockBytes, blockRows int
+	yield                 func(*block) bool
+
+	open         *block
+	rows         int64
+	lastLine     int64 // where the last row or its container started
+	inDocument   bool
+	inCollection bool
+	// system is the CRS that the collections state. Once systemFixed, it may not change.
+	system      crs.CRS
+	systemFixed bool
+}
+
+func (f *framer) run() error {
+	err := f.frame()
+	if errors.Is(f.err, errStopped) || !f.flush() {
+		return nil
+	}
+	if failure := f.failure(); failure != nil {
+		return fmt.Errorf("line %d: %w", f.line, failure)
+	}
+	return err
+}
+
+func (f *framer) frame() error {
+	first := f.next()
+	if first == endOfInput || first == '[' || first == '{' && f.startsCollection() {
+		return f.values()
+	}
+	end, ok := f.value(0, 0)
+	if !ok || first != '{' || !jsonscan.Valid(f.text[:end]) {
+		// A bad first line is one bad row only if a row starts the next.
+		if c, _ := f.token(f.lineEnd()); c == '{' {
+			f.lines()
+			return nil
+		}
+		return f.values()
+	}
+	line := f.line
+	f.take(end)
+	if f.line == line && f.atLineEnd() {
+		f.lines()
+		return nil
+	}
+	return f.values()
+}
+
+func (f *framer) atLineEnd() bool {
+	offset := 0
+	for c := f.at(0); c != '\n' && isBlank(c); c = f.at(offset) {
+		offset++
+	}
+	return f.at(offset) == '\n'
+}
+
+func (f *framer) lines() {
+	for f.next() != endOfInput {
+		end := f.lineEnd()
+		if end == len(f.text) && f.failure() != nil {
+			return
+		}
+		f.add(bytes.TrimSuffix(f.text[:end], []byte{'\r'}))
+		f.text = f.text[end:]
+	}
+}
+
+// values reads arrays, collections and objects that follow one another.
+func (f *framer) values() (err error) {
+	f.inDocument = true
+	for c := f.next(); c != endOfInput; c = f.next() {
+		switch {
+		case c == ',':
+			f.advance(1)
+		case c == '[':
+			f.lastLine = f.line
+			err = f.sequence(']', f.row)
+		case c != '{':
+			err = f.unexpected("'{' or '['")
+		case f.startsCollection():
+			f.lastLine, f.inCollection = f.line, true
+			err = f.sequence('}', f.collectionMember)
+		default:
+			err = f.row()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sequence consumes a bracket, the items after it, and its closing bracket.
+func (f *framer) sequence(closing int, item func() error) error {
+	f.advance(1)
+	for more := f.next() != closing; more; {
+		if c := f.next(); c == endOfInput || c == closing || c == ',' {
+			return f.unexpected("a value")
+		}
+		if err := item(); err != nil {
+			return err
+		}
+		if more = f.next() == ','; more {
+			f.advance(1)
+		} else if f.next() != closing {
+			return f.unexpected(fmt.Sprintf("',' or '%c'", closing))
+		}
+	}
+	f.advance(1)
+	return nil
+}
+
+func (f *framer) row() error {
+	end, ok := f.value(0, checkAbove)
+	if !ok {
+		return f.fault(jsonscan.Check(f.text))
+	}
+	f.take(end)
+	return nil
+}
+
+func (f *framer) take(end int) {
+	f.add(f.text[:end])
+	f.advance(end)
+}
+
+func (f *framer) add(row []byte) {
+	if f.open != nil && len(f.open.text)+len(row) > f.blockBytes {
+		f.flush()
+	}
+	if f.rows++; f.open == nil {
+		f.open = f.pool.get()
+		f.open.first = f.rows
+	}
+	b := f.open
+	b.add(row, f.line)
+	b.sharesLines, f.lastLine = b.sharesLines || f.line == f.lastLine, f.line
+	b.inDocument, b.inCollection = f.inDocument, f.inCollection
+	if len(b.rows) >= f.blockRows {
+		f.flush()
+	}
+}
+
+// flush yields the open block, and reports whether more are wanted.
+func (f *framer) flush() bool {
+	b := f.open
+	f.open = nil
+	if b != nil && !errors.Is(f.err, errStopped) && !f.yield(b) {
+		f.err = errStopped
+	}
+	return !errors.Is(f.err, errStopped)
+}
+
+func (f *framer) unexpected(expected string) error {
+	if len(f.text) == 0 {
+		return f.fault(nil)
+	}
+	found, _ := utf8.DecodeRune(f.text)
+	return f.fault(&jsonscan.SyntaxError{Err: jsonscan.Unexpected(expected, found)})
+}
+
+// fault places a syntax error in the text. Any other error, or none, means that the text is cut.
+func (f *framer) fault(cause error) error {
+	var syntax *jsonscan.SyntaxError
+	if !errors.As(cause, &syntax) || errors.Is(cause, jsonscan.ErrCut) {
+		return fmt.Errorf("line %d: %w, so the input was probably cut short", f.lineAt(len(f.text)), jsonscan.ErrCut)
+	}
+	if f.rows > 0 && f.line == f.lastLine {
+		return fmt.Errorf("line %d, after row %d: %w", f.lineAt(syntax.Offset), f.rows, cause)
+	}
+	return fmt.Errorf("line %d: %w", f.lineAt(syntax.Offset), cause)
+}

@@ -1,0 +1,118 @@
+package jsonio
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/big"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"unicode/utf8"
+
+	"github.com/nearjoin/nearjoin/flow"
+)
+
+func FuzzOpen(f *testing.F) {
+	for _, text := range layouts {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		whole := trial{write: NewLinesWriter}.run(t, text)
+		for line := range strings.Lines(whole.text) {
+			if !json.Valid([]byte(line)) {
+				t.Fatalf("wrote %s", line)
+			}
+		}
+		if small := (trial{options: tiny}).run(t, text); (small.err == nil) != (whole.err == nil) || whole.err == nil && small.text != whole.text {
+			t.Fatalf("small batches gave %v, %s\nand one gave %v, %s", small.err, small.text, whole.err, whole.text)
+		}
+		trial{live: iotest.OneByteReader(strings.NewReader(text))}.run(t, "")
+	})
+}
+
+func FuzzValuesSurvive(f *testing.F) {
+	f.Add(`1`, `2.5`)
+	f.Add(`{"a":[1,{"b":null}]}`, `{"c":"\u00e9"}`)
+	f.Add(`[{"a":1e2}]`, `[{"b":true},null]`)
+	f.Add(`"12"`, `9007199254740993`)
+	f.Fuzz(func(t *testing.T, first, second string) {
+		if !json.Valid([]byte(first)) || !json.Valid([]byte(second)) || !utf8.ValidString(first+second) || len(first+second) > 150 {
+			return
+		}
+		c := trial{}
+		c.options.Geometry = "x,y"
+		rows := []string{`{"v":` + first + `}`, `{"v":` + second + `}`}
+		o := c.run(t, "["+rows[0]+","+rows[1]+"]")
+		got := strings.Split(o.text, "\n")
+		if o.err != nil || len(got) != 3 || !sameValue(parse(t, got[0]), parse(t, rows[0])) || !sameValue(parse(t, got[1]), parse(t, rows[1])) {
+			t.Fatalf("%s came back as %s, %v, %q", rows, o.text, o.err, o.bad)
+		}
+	})
+}
+
+func parse(t *testing.T, text string) (value any) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	if err := decoder.Decode(&value); err != nil {
+		t.Fatal(err)
+	}
+	return value
+}
+
+// sameValue allows for a null in place of an absent member, and for a scalar's text in its place.
+func sameValue(got, want any) bool {
+	switch w := want.(type) {
+	case map[string]any:
+		g, ok := got.(map[string]any)
+		for key := range g {
+			ok = ok && sameValue(g[key], w[key])
+		}
+		for key := range w {
+			ok = ok && (g[key] != nil || w[key] == nil)
+		}
+		return ok
+	case []any:
+		g, ok := got.([]any)
+		ok = ok && len(g) == len(w)
+		for i := range w {
+			ok = ok && sameValue(g[i], w[i])
+		}
+		return ok
+	case json.Number:
+		g, isNumber := got.(json.Number)
+		if _, isInteger := new(big.Int).SetString(string(w), 10); isNumber && (!isInteger || w == "-0") {
+			a, _ := g.Float64()
+			b, _ := w.Float64()
+			return a == b
+		}
+	}
+	return fmt.Sprint(got) == fmt.Sprint(want)
+}
+
+func BenchmarkOpenAndRead(b *testing.B) {
+	var lines, ring strings.Builder
+	for i := range 50000 {
+		fmt.Fprintf(&lines, `{"id":%d,"name":"rider %d","time":"2024-05-01T12:00:00Z","lon":%.6f,"lat":%.6f}`+"\n", i, i, float64(i)/701, float64(i)/-907)
+	}
+	for i := range 100 {
+		fmt.Fprintf(&ring, "[%.6f,%.6f],", -100+float64(i)/7, 40+float64(i*i)/907)
+	}
+	feature := `{"type":"Feature","properties":{"id":1,"name":"zone"},"geometry":{"type":"Polygon","coordinates":[[` + ring.String() + `[-100,40]]]}}`
+	polygons := `{"type":"FeatureCollection","features":[` + strings.Repeat(feature+",\n", 1600) + feature + "]}"
+	for name, text := range map[string]string{"lines": lines.String(), "polygons": polygons} {
+		b.Run(name, func(b *testing.B) {
+			options := defaults(trial{}.options)
+			options.Workers = 1
+			b.SetBytes(int64(len(text)))
+			for b.Loop() {
+				r, err := Open(b.Context(), fileInput(text), options)
+				if err == nil {
+					err = r.Read(b.Context(), nil, func(batch flow.Batch) error { batch.Record.Release(); return nil })
+				}
+				if err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
