@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"unsafe"
 
 	"github.com/parquet-go/parquet-go/format"
 )
@@ -11,6 +12,9 @@ import (
 // copyBlock is the size up to which a value is copied by one fixed move, which
 // is much cheaper than a call. The move may run past the value's end.
 const copyBlock = 32
+
+// After fewer than minAlike values of one size, mixedStep are copied whatever their sizes.
+const minAlike, mixedStep = 8, 256
 
 // valueDecoder appends the next n values of a page.
 type valueDecoder interface {
@@ -92,11 +96,36 @@ func (d *plainDecoder) read(dst *Values, n int) error {
 		if size > len(d.data)-4 {
 			return errShort
 		}
-		done, read, written := copyPrefixed(ends, dst.spare(size), d.data, dst.Data.Len())
+		out := dst.spare(size)
+		done := copyAlike(ends, out, d.data, dst.Data.Len(), size)
+		read, written := done*(4+size), done*size
+		if done < minAlike {
+			done, read, written = copyPrefixed(ends[:min(len(ends), mixedStep)], out, d.data, dst.Data.Len())
+		}
 		dst.Data.ResizeNoShrink(dst.Data.Len() + written)
 		ends, d.data = ends[done:], d.data[read:]
 	}
 	return nil
+}
+
+// copyAlike copies the leading values that have one short size, as WKB points
+// do. No position depends on a loaded length, so the processor runs far ahead.
+func copyAlike(ends []int32, out, src []byte, base, size int) int {
+	if size == 0 || size > copyBlock || len(src) < 4+copyBlock || len(out) < copyBlock {
+		return 0
+	}
+	// These bounds keep every move below inside src and out.
+	ends = ends[:min(len(ends), (len(src)-4-copyBlock)/(4+size)+1, (len(out)-copyBlock)/size+1)]
+	from, to := unsafe.Pointer(&src[0]), unsafe.Pointer(&out[0])
+	for i := range ends {
+		value := (*[4 + copyBlock]byte)(unsafe.Add(from, i*(4+size)))
+		if binary.LittleEndian.Uint32(value[:]) != uint32(size) {
+			return i
+		}
+		moveBlock((*[copyBlock]byte)(unsafe.Add(to, i*size))[:], value[4:])
+		ends[i] = int32(base + (i+1)*size)
+	}
+	return len(ends)
 }
 
 // copyPrefixed copies length-prefixed values until ends is full or a value
