@@ -176,6 +176,12 @@ func (p *parser) items(kind wkb.Kind) {
 }
 
 func (p *parser) position(mayBeEmpty bool) {
+	if p.dimensions == 2 {
+		if x, y, ok := p.Pair(); ok {
+			p.out = wkb.AppendFloat(wkb.AppendFloat(p.out, x), y)
+			return
+		}
+	}
 	count := 0
 	if p.Peek() == '[' {
 		for more := p.Enter('['); more; more = p.More(']') {

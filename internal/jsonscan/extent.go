@@ -1,6 +1,7 @@
 package jsonscan
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
 )
@@ -63,14 +64,24 @@ func (e *Extent) findScalar(text []byte) (int, bool) {
 // skipToBracket returns the offset of the next quote, open or its closing
 // bracket, or len(t). Brackets of the other kind cannot end the value.
 func skipToBracket(t []byte, i int, open byte) int {
-	for ; i+8 <= len(t); i += 8 {
+	for end := min(i+32, len(t)); i+8 <= end; i += 8 {
 		word := binary.LittleEndian.Uint64(t[i:])
 		if marks := equal(word, '"') | equal(word, open) | equal(word, open+2); marks != 0 {
 			return i + bits.TrailingZeros64(marks)/8
 		}
 	}
-	for i < len(t) && t[i] != '"' && t[i] != open && t[i] != open+2 {
-		i++
+	// In a long stretch, such as coordinates, three vector searches beat one by words.
+	const stride = 1024
+	for ; i < len(t); i += stride {
+		part, found := t[i:min(i+stride, len(t))], false
+		for _, c := range [...]byte{open + 2, '"', open} {
+			if n := bytes.IndexByte(part, c); n >= 0 {
+				part, found = part[:n], true
+			}
+		}
+		if found {
+			return i + len(part)
+		}
 	}
-	return i
+	return len(t)
 }

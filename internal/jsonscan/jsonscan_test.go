@@ -41,6 +41,7 @@ func FuzzAgreesWithEncodingJSON(f *testing.F) {
 	for _, seed := range []string{
 		`{"a":[1,-0.5e+3,true,false,null],"b":{"c":"}\"]"},"":[[],{}]}`, ` "\u00e9\ud83d\ude00\ud800x\n\/\\" `,
 		`01`, `1.`, `-`, `[1,]`, `{"a":1,}`, `{"a" 1}`, "\"a\nb\"", `"\x"`, `tru`, `{} {}`, "1\x00", ``, `[{]}`,
+		`[ -0.25, 12.438525390624989e1 ] `, `[01,2] `, `[1.,2] `, `[1.e1,2] `, `[+1,2] `, `[.5,2] `, `[1e,2] `, `[1e999,2] `,
 	} {
 		f.Add([]byte(seed))
 	}
@@ -52,6 +53,7 @@ func FuzzAgreesWithEncodingJSON(f *testing.F) {
 		if valid != (Check(text) == nil) {
 			t.Fatalf("Check and decoding disagree: %v", s.Err())
 		}
+		checkPair(t, text)
 		if bytes.Contains(text, []byte("NaN")) || bytes.Contains(text, []byte("Infinity")) || len(text) > MaxDepth {
 			return
 		}
@@ -62,6 +64,17 @@ func FuzzAgreesWithEncodingJSON(f *testing.F) {
 			checkValue(t, text, got)
 		}
 	})
+}
+
+func checkPair(t *testing.T, text []byte) {
+	var s Scanner
+	s.Reset(text)
+	if x, y, ok := s.Pair(); ok {
+		var want []float64
+		if err := json.Unmarshal(text[:s.pos], &want); err != nil || !reflect.DeepEqual(want, []float64{x, y}) {
+			t.Fatalf("got %v and %v, want %v (%v)", x, y, want, err)
+		}
+	}
 }
 
 func checkValue(t *testing.T, text []byte, got any) {

@@ -1,11 +1,10 @@
 // Package jsonscan walks JSON text in place, without building values.
 //
 // It accepts RFC 8259 and also the numbers NaN, Infinity and -Infinity, which
-// Python writes by default. It imports nothing of this module.
+// Python writes by default. Of this module it imports only cell.
 package jsonscan
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"unicode/utf8"
@@ -50,9 +49,6 @@ func (s *Scanner) Reset(text []byte) { s.text, s.pos, s.depth, s.err = text, 0, 
 
 // Err returns the first fault, as a *SyntaxError.
 func (s *Scanner) Err() error { return s.err }
-
-// Offset returns the number of bytes consumed.
-func (s *Scanner) Offset() int { return s.pos }
 
 // Peek skips white space and returns the next byte, or 0 at the end.
 func (s *Scanner) Peek() byte {
@@ -151,67 +147,6 @@ func (s *Scanner) word(word string) bool {
 		s.pos++
 	}
 	return true
-}
-
-// Number consumes a number and returns its text, and whether it is an integer
-// written without fraction or exponent.
-func (s *Scanner) Number() (text []byte, integer bool) {
-	first := s.Peek()
-	t, start, i := s.text, s.pos, s.pos
-	if first == '-' {
-		i++
-	}
-	switch {
-	case i < len(t) && t[i] == '0':
-		i++
-	case i < len(t) && t[i]-'1' < 9:
-		i = skipDigits(t, i+1)
-	default:
-		return s.nonFinite(start, i), false
-	}
-	whole := i
-	if i < len(t) && t[i] == '.' {
-		i = s.digits(i + 1)
-	}
-	if i < len(t) && t[i]|0x20 == 'e' {
-		if i++; i < len(t) && (t[i] == '+' || t[i] == '-') {
-			i++
-		}
-		i = s.digits(i)
-	}
-	s.pos = i
-	return t[start:i], i == whole
-}
-
-func (s *Scanner) nonFinite(start, at int) []byte {
-	s.pos = at
-	switch rest := s.text[at:]; {
-	case bytes.HasPrefix(rest, []byte("I")):
-		s.word("Infinity")
-	case at == start && bytes.HasPrefix(rest, []byte("N")):
-		s.word("NaN")
-	default:
-		s.expected("a value")
-	}
-	return s.text[start:s.pos]
-}
-
-// digits returns the end of one or more digits at i.
-func (s *Scanner) digits(i int) int {
-	end := skipDigits(s.text, i)
-	if end == i {
-		s.pos = i
-		s.expected("a digit")
-		return s.pos
-	}
-	return end
-}
-
-func skipDigits(t []byte, i int) int {
-	for i < len(t) && t[i]-'0' < 10 {
-		i++
-	}
-	return i
 }
 
 // Skip checks and consumes any value and returns its text.

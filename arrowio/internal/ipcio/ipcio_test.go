@@ -188,7 +188,7 @@ func TestGeoKey(t *testing.T) {
 
 // survive reads damaged data, which must not panic, leak or run on.
 func survive(t testing.TB, data []byte) {
-	for _, pipe := range []bool{false, !bytes.HasPrefix(data, []byte(magic))} {
+	for _, pipe := range slices.Compact([]bool{false, !bytes.HasPrefix(data, []byte(magic))}) {
 		batches := 0
 		_, _, _ = trial{pipe: pipe, batchRows: 3, onBatch: func(b flow.Batch) error {
 			// A few bytes can rightly hold billions of nulls.
@@ -205,12 +205,14 @@ func isVast(data arrow.ArrayData) bool {
 }
 
 func TestEveryByteDamaged(t *testing.T) {
-	record := everyLayout()
-	data := written(t, NewStreamWriter, record.Schema(), record)
-	for i := range data {
-		changed := slices.Clone(data)
-		changed[i] ^= []byte{0x01, 0x84, 0x7F}[i%3]
-		survive(t, changed)
+	for _, column := range everyLayout().Columns() {
+		record := recordOf(column)
+		data := written(t, NewStreamWriter, record.Schema(), record)
+		for i := range data {
+			changed := slices.Clone(data)
+			changed[i] ^= []byte{0x01, 0x84, 0x7F}[i%3]
+			survive(t, changed)
+		}
 	}
 }
 

@@ -70,7 +70,15 @@ func resized[T any](values []T, length int, filler T) []T {
 // set makes the next value of s the given row, which is the last. Of a repeated
 // member the last value counts. After an error the caller takes the row back.
 func (b *builder) set(s *jsonscan.Scanner, row int) error {
-	b.resize(row)
+	if row != len(b.valid) {
+		b.resize(row)
+	}
+	if b.kind == kindFloat {
+		if value, ok := s.Float(maxExactInteger); ok {
+			b.valid, b.numbers = append(b.valid, 1), append(b.numbers, int64(math.Float64bits(value)))
+			return nil
+		}
+	}
 	first := s.Peek()
 	switch {
 	case first == 'n':
