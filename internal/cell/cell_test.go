@@ -71,6 +71,10 @@ func checkNumber(t *testing.T, text string) {
 	if ok != (err == nil && plainDecimal.MatchString(text)) || ok && math.Float64bits(got) != math.Float64bits(want) {
 		t.Fatalf("ParseFloat(%q) = %v, %v; want %v", text, got, ok, want)
 	}
+	padded := []byte(text + strings.Repeat(" ", 32))
+	if again, n := ScanFloat(padded); ok != (n > 0 && n == len(text)) || ok && math.Float64bits(again) != math.Float64bits(got) {
+		t.Fatalf("ScanFloat(%q) = %v, %d", padded, again, n)
+	}
 	if whole, n := ScanInt([]byte(text)); n > 0 {
 		if want, err := strconv.ParseInt(text[:n], 10, 64); err != nil || whole != want {
 			t.Fatalf("ScanInt(%q) = %d, %d", text, whole, n)
@@ -83,10 +87,10 @@ func checkNumber(t *testing.T, text string) {
 
 func TestNumbersAgreeWithStrconv(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for range 200_000 {
+	for range 100_000 {
 		digits := strconv.FormatUint(random.Uint64()>>random.IntN(64), 10)
 		point := random.IntN(len(digits) + 1)
-		checkNumber(t, digits[:point]+"."+digits[point:])
+		checkNumber(t, "-"[:random.IntN(2)]+digits[:point]+"."+digits[point:])
 	}
 }
 

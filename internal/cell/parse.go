@@ -27,10 +27,63 @@ func ParseFloat(text []byte) (float64, bool) {
 // ScanFloat is ParseFloat for the number that text starts with.
 // It returns the number's length, which is 0 if there is none.
 func ScanFloat(text []byte) (value float64, n int) {
+	// With room after it, a number with up to seven digits before its point is
+	// read a word at a time, with no branch on its sign or length.
+	if len(text) < 32 {
+		return scanAny(text)
+	}
+	head := (*[32]byte)(text)
+	var minus uint
+	if head[0] == '-' {
+		minus = 1
+	}
+	whole, digits := leadingDigits(head[minus:])
+	point := minus + digits&7
+	if digits-1 >= 7 || head[point] != '.' {
+		return scanAny(text)
+	}
+	fraction, decimals := leadingDigits(head[point+1:])
+	mantissa := wordValue(whole)*powersOfTen[decimals&15] + wordValue(fraction)
+	if decimals == 8 {
+		rest, more := leadingDigits(head[point+9:])
+		if decimals += more; more == 8 || digits+decimals > maxDigits {
+			return scanAny(text)
+		}
+		mantissa = mantissa*powersOfTen[more&15] + wordValue(rest)
+	}
+	end := point + 1 + decimals
+	if head[end&31]|0x20 == 'e' {
+		return scanAny(text)
+	}
+	if mantissa <= 1<<53 {
+		value = float64(int64(mantissa)) / float64(int64(powersOfTen[decimals&15]))
+	} else {
+		value = divide(mantissa, powersOfTen[decimals&15])
+	}
+	return math.Float64frombits(math.Float64bits(value) | uint64(minus)<<63), int(end)
+}
+
+// leadingDigits gives the digits that the first eight bytes start with, in the
+// high bytes of a word, and their count.
+func leadingDigits(text []byte) (word uint64, count uint) {
+	const ones = 0x0101010101010101
+	word = binary.LittleEndian.Uint64(text) ^ '0'*ones
+	// A carry can flag a digit only after a byte that is none.
+	count = uint(bits.TrailingZeros64((word|(word+6*ones))&(0xF0*ones))) / 8
+	return word << (64 - 8*count), count
+}
+
+// wordValue joins eight digits in pairs, then in fours, then all.
+func wordValue(word uint64) uint64 {
+	word = word * (10<<8 + 1) >> 8 & 0x00FF00FF00FF00FF
+	word = word * (100<<16 + 1) >> 16 & 0x0000FFFF0000FFFF
+	return word * (10000<<32 + 1) >> 32
+}
+
+func scanAny(text []byte) (value float64, n int) {
 	if len(text) == 0 {
 		return 0, 0
 	}
-	// Nothing here branches on the sign or on a count of digits, which cannot be predicted.
 	var start int
 	var sign uint64
 	if text[0] == '-' {
@@ -76,33 +129,19 @@ func ScanInt(text []byte) (value int64, n int) {
 	return int64(size) * int64(1-2*start), n
 }
 
-// scanDigits adds the digits from text[i] on to value, eight at a time.
+// scanDigits adds the digits from text[i] on to value, eight at a time where it can.
 func scanDigits(text []byte, i int, value uint64) (uint64, int) {
-	const ones = 0x0101010101010101
-	if len(text) < 8 {
-		for ; i < len(text) && text[i]-'0' <= 9; i++ {
-			value = value*10 + uint64(text[i]-'0')
-		}
-		return value, i
-	}
-	for {
-		var word uint64
-		if i+8 <= len(text) {
-			word = binary.LittleEndian.Uint64(text[i:])
-		} else {
-			word = binary.LittleEndian.Uint64(text[len(text)-8:]) >> uint(8*(i+8-len(text)))
-		}
-		word ^= '0' * ones
-		// A carry can flag a digit only after a byte that is none.
-		count := uint(bits.TrailingZeros64((word|(word+6*ones))&(0xF0*ones))) / 8
-		word <<= 64 - 8*count
-		word = (word*10 + word>>8) & 0x00FF00FF00FF00FF
-		word = (word*100 + word>>16) & 0x0000FFFF0000FFFF
-		value = value*powersOfTen[count] + (word*10000+word>>32)&0xFFFFFFFF
+	for i+8 <= len(text) {
+		word, count := leadingDigits(text[i:])
+		value = value*powersOfTen[count] + wordValue(word)
 		if i += int(count); count < 8 {
 			return value, i
 		}
 	}
+	for ; i < len(text) && text[i]-'0' <= 9; i++ {
+		value = value*10 + uint64(text[i]-'0')
+	}
+	return value, i
 }
 
 // divide returns the float64 nearest to a/b. It takes a quotient of 62 or 63

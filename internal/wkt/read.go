@@ -36,19 +36,22 @@ func AppendWKB(dst, text []byte) (out []byte, srid int, err error) {
 // Text that it refuses may still be a point.
 func PlainPoint(text []byte) (x, y float64, ok bool) {
 	const tag = "POINT"
-	if len(text) < len("POINT(0 0)") || string(text[:len(tag)]) != tag {
+	var padded [96]byte // lets ScanFloat read whole words to the end
+	if len(text) < len(tag) || len(text) > len(padded)-32 || string(text[:len(tag)]) != tag {
 		return 0, 0, false
 	}
-	if text = text[len(tag):]; text[0] == ' ' {
-		text = text[1:]
+	copy(padded[:], text)
+	at := len(tag)
+	if padded[at] == ' ' {
+		at++
 	}
-	x, n := cell.ScanFloat(text[1:])
-	rest := text[1+n:]
-	if text[0] != '(' || n == 0 || len(rest) == 0 || rest[0] != ' ' {
+	x, n := cell.ScanFloat(padded[at+1:])
+	if padded[at] != '(' || n == 0 || padded[at+1+n] != ' ' {
 		return 0, 0, false
 	}
-	y, n = cell.ScanFloat(rest[1:])
-	return x, y, n > 0 && string(rest[1+n:]) == ")"
+	at += n + 2
+	y, n = cell.ScanFloat(padded[at:])
+	return x, y, n > 0 && padded[at+n] == ')' && at+n+1 == len(text)
 }
 
 // Starts reports whether text begins as WKT or EWKT does, valid or not.

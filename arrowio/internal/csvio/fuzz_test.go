@@ -59,8 +59,8 @@ func FuzzTheIndexAgreesWithTheTokenizer(f *testing.F) {
 			return
 		}
 		var quick, slow table
-		quick.load(text, ',', 1+int(width+2)%4)
-		slow.load(text, ',', quick.width)
+		quick.load(text, ',', shape{width: 1 + int(width+2)%4})
+		slow.load(text, ',', quick.shape)
 		for quick.take(len(text)); !slow.done(); {
 			slow.takeAnyRow()
 		}

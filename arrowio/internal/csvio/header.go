@@ -151,6 +151,13 @@ func (l *layout) names() []string {
 	return l.header.names(width)
 }
 
+// spaced reports whether the table is written as "a, b, c", so that such spaces are no part of a value.
+func (l *layout) spaced(head []byte) bool {
+	spaces := bytes.Count(head[l.header.start:l.header.end], []byte{l.separator, ' '})
+	return spaces >= max(l.header.used-1, 1) && !l.header.crowded &&
+		!slices.ContainsFunc(l.body, func(r sampleRow) bool { return r.crowded })
+}
+
 // check refuses a header that cannot be one, and warns of any doubt.
 func (l *layout) check(warn func(string)) error {
 	cells, line := l.header.cells, l.header.line+1

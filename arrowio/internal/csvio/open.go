@@ -34,7 +34,7 @@ type reader struct {
 	// bodyOffset is where the header ends in the decoded text, and bodyLine the number of the next line.
 	bodyOffset int
 	bodyLine   int64
-	width      int
+	shape      shape
 	geometry   int // -1 without a geometry column
 	srid       int // 0 until a value states one
 
@@ -65,7 +65,7 @@ func Open(ctx context.Context, input codec.Input, options codec.ReadOptions) (co
 		_ = s.close() // it was only read
 	}
 	if err == nil {
-		err = r.describe(ctx, found)
+		err = r.describe(ctx, found, s.head)
 	}
 	if err != nil {
 		_ = r.Close()
@@ -110,7 +110,7 @@ func (r *reader) readHead(ctx context.Context, s *stream) (*layout, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		if bytes.IndexByte(s.head[:min(len(s.head), 64)], 0) >= 0 {
+		if i := bytes.IndexAny(s.head, "\x00\r\n"); i >= 0 && s.head[i] == 0 {
 			return nil, fmt.Errorf("%s: this is not text; save a spreadsheet as CSV first", r.input.Name)
 		}
 		ended, tooLong := s.err == io.EOF, len(s.head) > maxRowBytes
@@ -141,22 +141,27 @@ func (r *reader) settledByNames(found *layout) bool {
 	return r.input.Live && claimGeometry(found.names(), r.options.Geometry).sure
 }
 
-// extendHead makes the head four times as long. On a live input it stops at a line end.
+// extendHead makes the head four times as long. On a live input it stops at a
+// line end, but in a long head not at each one that an open quote hides.
 func (s *stream) extendHead(live bool) {
+	const long = 1 << 20
+	quotes := bytes.Count(s.head, []byte{'"'})
 	for size := min(max(4*len(s.head), headBytes), maxRowBytes+1); s.err == nil && len(s.head) < size; {
 		known := len(s.head)
 		s.head, s.err = readMore(s.text, s.head, min(size-known, max(known, headBytes)))
-		if live && bytes.ContainsAny(s.head[known:], "\r\n") {
+		fresh := s.head[known:]
+		if live && bytes.ContainsAny(fresh, "\r\n") && (known < long || quotes%2 == 0 || bytes.IndexByte(fresh, '"') >= 0) {
 			return
 		}
+		quotes += bytes.Count(fresh, []byte{'"'})
 	}
 }
 
-func (r *reader) describe(ctx context.Context, found *layout) error {
+func (r *reader) describe(ctx context.Context, found *layout, head []byte) error {
 	r.separator, r.bodyOffset, r.bodyLine = found.separator, found.header.next, int64(found.header.nextLine)+1
 	names := found.names()
 	fields := textFields(names)
-	r.width = len(fields)
+	r.shape = shape{len(fields), found.spaced(head)}
 	var pair []int
 	r.geometry, pair = findGeometry(names, found.body, r.options.Geometry)
 	if !r.options.AsText && !r.input.Live {

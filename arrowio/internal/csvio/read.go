@@ -70,7 +70,7 @@ func (r *reader) eachBlock(ctx context.Context, steps stages) error {
 		}
 		var text []byte
 		text, readErr = blocks.next(b.data)
-		b.load(text, r.separator, r.width)
+		b.load(text, r.separator, r.shape)
 		steps.prepare(b)
 		return b, readErr
 	}, func(b *block) *block {
@@ -121,7 +121,7 @@ func (r *reader) agreeOnSRID(b *block, build *builder) {
 		r.warn(fmt.Sprintf("SRID %d is first stated too late to set the CRS; --crs EPSG:%[1]d sets it", b.srid))
 	default:
 		b.release()
-		b.load(b.text, r.separator, r.width)
+		b.load(b.text, r.separator, r.shape)
 		b.srid = r.srid
 		build.batches(b)
 	}

@@ -34,6 +34,7 @@ func TestSavedFormsReadLikeTheCleanFile(t *testing.T) {
 			"decimal commas":      with(",", ";", ".", ","),
 			"stated separator":    "sep=~\r\n" + with(",", "~"),
 			"all quoted":          strings.TrimSuffix(`"`+with(",", `", "`, "\n", "\"\n\""), `"`),
+			"spaced separators":   with(",", ", "),
 			"spaced header":       with("name,", " name , "),
 			"title":               "Cities, as of May\n\n" + clean,
 			"titles":              "Cities\nDraft\n" + with(",", ";"),
@@ -61,6 +62,8 @@ func TestTables(t *testing.T) {
 		{text: "a,b\n,1\n\"\",\"\"\nx,", want: "a|b:int64 / ∅|1 / |∅ / x|∅"},
 		{text: "a,b\n5\" pipe,\"Big\" Apple\n\"\"\"\",\"1\n2\"", want: "a|b / 5\" pipe|\"Big\" Apple / \"|1\n2"},
 		{text: "x,y\n1.50, 2 \n\"1,5\",", want: "x:float64|y:float64 / 1.5|2 / 1.5|∅"},
+		{text: "a, b, c\n x, \" y\", ", want: "a|b|c /  x| y|∅"},
+		{text: "a,b\nx, y\x00", want: "a|b / x| y\x00"},
 		{text: "x,y\n1,north", want: "x:float64|y / 1|north"},
 		{text: "a;b\n1,234;x", want: "a|b / 1,234|x"},
 		{text: "a\tb\n1,2\tx", want: "a|b / 1,2|x"},
@@ -164,6 +167,17 @@ func TestARowLargerThanTheBudget(t *testing.T) {
 	got := read(t, textInput("a,b\n1,\""+long+"\"\n2,x\n"), func(o *codec.ReadOptions) { o.MemoryBytes = 64 << 10 })
 	if got.table() != "a:int64|b / 1|"+long+" / 2|x" || got.places[1] != "line 100003" {
 		t.Errorf("got %.60q at %q", got.table(), got.places)
+	}
+}
+
+func TestAFileThatChangesAfterOpenIsRefused(t *testing.T) {
+	versions := []string{"a\n1\n", "a\n1\n", "a\nx\n"}
+	input := codec.Input{Name: "in.csv", Open: func() (io.ReadCloser, error) {
+		defer func() { versions = versions[1:] }()
+		return textInput(versions[0]).Open()
+	}}
+	if got := read(t, input, nil); !errors.Is(got.err, errChanged) {
+		t.Errorf("got %s", got.table())
 	}
 }
 

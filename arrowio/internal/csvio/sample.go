@@ -19,6 +19,8 @@ type sampleRow struct {
 	row
 	cells [][]byte // without surrounding spaces
 	used  int      // cells up to the last that holds anything
+	// crowded is set if an unquoted value follows a separator with no space between.
+	crowded bool
 	// next and nextLine are where the line after the row starts.
 	next     int
 	nextLine uint32
@@ -34,11 +36,12 @@ func sampleRows(head []byte, separator byte, ended bool) []sampleRow {
 	t.reset(slices.Clip(head), separator)
 	var rows []sampleRow
 	for r := (row{}); len(rows) < maxSampleRows && t.next(&r); t.cells = t.cells[:0] {
-		cells := make([][]byte, len(t.cells))
+		cells, crowded := make([][]byte, len(t.cells)), false
 		for i, cell := range t.cells {
 			cells[i] = bytes.TrimSpace(t.value(cell))
+			crowded = crowded || i > 0 && t.isBare(cell) && head[cell.start] != ' '
 		}
-		rows = append(rows, sampleRow{r, cells, t.usedWidth(t.cells), t.at, t.lines})
+		rows = append(rows, sampleRow{r, cells, t.usedWidth(t.cells), crowded, t.at, t.lines})
 	}
 	return rows
 }

@@ -8,20 +8,26 @@ import (
 // maxIndexedBytes keeps a very long row from needing an index several times its size.
 const maxIndexedBytes = 2 * maxBlockBytes
 
+// shape is what the first rows settle for all.
+type shape struct {
+	width  int
+	spaced bool // spaces after a separator are dropped
+}
+
 // table cuts text into rows of one width, some at a time. Plain rows are read
 // from an index of the text, and the tokenizer takes every other.
 type table struct {
 	tokenizer
-	width  int
+	shape
 	stops  []uint32
 	stop   int     // the first of stops that may lie ahead
 	rows   []place // with width cells each
 	faults []row
 }
 
-func (t *table) load(text []byte, separator byte, width int) {
+func (t *table) load(text []byte, separator byte, s shape) {
 	t.reset(text, separator)
-	t.width, t.stops, t.stop = width, t.stops[:0], 0
+	t.shape, t.stops, t.stop = s, t.stops[:0], 0
 }
 
 // take replaces the rows with up to limit new ones, and the faults with those among them.
@@ -33,30 +39,49 @@ func (t *table) take(limit int) {
 	for t.takePlainRows(limit); len(t.rows) < limit && !t.done(); t.takePlainRows(limit) {
 		t.takeAnyRow()
 	}
+	if t.spaced {
+		t.dropSpaces()
+	}
+}
+
+func (t *table) dropSpaces() {
+	for i, cell := range t.cells {
+		if i%t.width == 0 || !t.isBare(cell) {
+			continue
+		}
+		if cell.start = uint32(skipSpaces(t.text[:cell.end], int(cell.start))); cell.start == cell.end {
+			cell = span{}
+		}
+		t.cells[i] = cell
+	}
 }
 
 func (t *table) takePlainRows(limit int) {
 	for t.stop < len(t.stops) && int(t.stops[t.stop]) < t.at {
 		t.stop++
 	}
-	text, stops, width := t.text, t.stops, t.width
-	for len(t.rows) < limit {
-		first := len(t.cells)
-		if cap(t.cells)-first < width {
-			t.cells = slices.Grow(t.cells, max(width, first))
+	text, stops, cells, rows := t.text, t.stops[t.stop:], t.cells, t.rows
+	start, line := uint32(t.at), t.lines
+	for ; len(rows) < limit; line++ {
+		first := len(cells)
+		if cap(cells)-first < t.width {
+			cells = slices.Grow(cells, max(t.width, first))
 		}
-		used := plainCells(t.cells[first:first+width], text, stops[t.stop:], uint32(t.at), t.separator)
+		used := plainCells(cells[first:first+t.width], text, stops, start, t.separator)
 		if used == 0 {
-			return
+			break
 		}
-		end := stops[t.stop+used-1]
-		if t.isBlank(text[t.at:end]) {
-			return
+		end := stops[used-1]
+		if t.isBlank(text[start:end]) {
+			break
 		}
-		t.cells, t.rows = t.cells[:first+width], append(t.rows, place{uint32(t.at), end, t.lines})
-		t.endLine(int(end))
-		t.stop += used + t.at - int(end) - 1 // CRLF is two stops
+		cells, rows = cells[:first+t.width], append(rows, place{start, end, line})
+		if start = end + 1; text[end] == '\r' && int(start) < len(text) && text[start] == '\n' {
+			start, used = start+1, used+1
+		}
+		stops = stops[used:]
 	}
+	t.stop, t.cells, t.rows, t.at, t.lines = len(t.stops)-len(stops), cells, rows, int(start), line
 }
 
 // plainCells fills cells from the row at start and returns how many stops that

@@ -58,6 +58,11 @@ func (t *tokenizer) reset(text []byte, separator byte) {
 
 func (t *tokenizer) value(cell span) []byte { return t.data[cell.start:cell.end] }
 
+// isBare reports whether a cell, not the first of its row, holds text that was not quoted.
+func (t *tokenizer) isBare(cell span) bool {
+	return cell.end > cell.start && int(cell.start) < len(t.text) && t.text[cell.start-1] == t.separator
+}
+
 func (t *tokenizer) done() bool { return t.at == len(t.text) }
 
 // next appends the cells of the next row that is not blank, if there is one.

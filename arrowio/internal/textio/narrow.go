@@ -84,7 +84,7 @@ func (r *narrowReader) decode(raw []byte) []byte {
 	text := r.spare[:0]
 	for len(raw) > 0 {
 		n := asciiPrefix(raw)
-		if n == 0 && r.isUTF8 && startsWithUTF8(raw) {
+		if n == 0 && startsWithUTF8(raw) && (r.isUTF8 || isGarbled(raw)) {
 			_, n = utf8.DecodeRune(raw)
 		}
 		if n > 0 {
@@ -112,6 +112,12 @@ func (r *narrowReader) warnOnce() {
 func startsWithUTF8(text []byte) bool {
 	_, size := utf8.DecodeRune(text)
 	return size > 1
+}
+
+// isGarbled reports whether a UTF-8 character would start with "Ã", "Â" or "â€"
+// in Windows-1252, which real text in that encoding all but never has.
+func isGarbled(text []byte) bool {
+	return text[0] == 0xC3 || text[0] == 0xC2 || text[0] == 0xE2 && text[1] == 0x80
 }
 
 func asciiPrefix(text []byte) int {

@@ -34,6 +34,7 @@ func TestDecode(t *testing.T) {
 		{name: "UTF-32LE", raw: "\xFF\xFE\x00\x00\xE9\x00\x00\x00", want: "é"},
 		{name: "Windows-1252 far down", raw: far + "\x84Fu\xDF\x93 \x80\x81 \xE9", want: far + "„Fuß“ €\u0081 é", warnings: 1},
 		{name: "stray byte in UTF-8", raw: "é\xE9 é", want: "éé é", warnings: 1},
+		{name: "stray byte before UTF-8", raw: "\xE9 é’", want: "é é’", warnings: 1},
 		{name: "cut UTF-8", raw: "é\xC3", want: "é", err: errCutCharacter},
 		{name: "cut UTF-16", raw: "a\x00b", want: "a", err: errCutCharacter},
 	} {
