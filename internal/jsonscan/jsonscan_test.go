@@ -50,7 +50,7 @@ func FuzzAgreesWithEncodingJSON(f *testing.F) {
 		s.Reset(text)
 		got := decode(&s)
 		valid := s.End() == nil
-		if valid != (Check(text) == nil) {
+		if valid != (Check(text) == nil) || valid != Valid(text) {
 			t.Fatalf("Check and decoding disagree: %v", s.Err())
 		}
 		checkPair(t, text)

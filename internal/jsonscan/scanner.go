@@ -44,7 +44,7 @@ type Scanner struct {
 	scratch []byte
 }
 
-// Reset starts on a new text.
+// Reset starts on a new text, of less than 2 GiB.
 func (s *Scanner) Reset(text []byte) { s.text, s.pos, s.depth, s.err = text, 0, 0, nil }
 
 // Err returns the first fault, as a *SyntaxError.
@@ -104,18 +104,6 @@ func (s *Scanner) Key() []byte {
 	name := s.String()
 	s.colon()
 	return name
-}
-
-// KeyIs consumes a member's name and colon if the text goes on with exactly
-// literal, which is such a name in quotes with its colon.
-func (s *Scanner) KeyIs(literal string) bool {
-	s.Peek()
-	end := s.pos + len(literal)
-	if end > len(s.text) || string(s.text[s.pos:end]) != literal {
-		return false
-	}
-	s.pos = end
-	return true
 }
 
 func (s *Scanner) colon() {
@@ -206,8 +194,21 @@ func Check(text []byte) error {
 	return s.End()
 }
 
+var mayStart = func() (table [256]bool) {
+	for _, c := range " \t\r\n{[\"-0123456789tfnNI" {
+		table[c] = true
+	}
+	return table
+}()
+
 // Valid is like Check, and allocates nothing for a text that is not JSON.
 func Valid(text []byte) bool {
+	if len(text) == 0 || !mayStart[text[0]] {
+		return false
+	}
+	if end := skipDigits(text, 0); end > 0 && end < len(text) && text[end] > ' ' && text[end] != '.' && text[end]|0x20 != 'e' {
+		return false // a date, say
+	}
 	s := Scanner{text: text, quiet: true}
 	s.Skip()
 	return s.End() == nil

@@ -17,7 +17,7 @@ func FuzzOpen(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		whole := trial{write: NewLinesWriter}.run(t, text)
+		whole := trial{}.run(t, text)
 		for line := range strings.Lines(whole.text) {
 			if !json.Valid([]byte(line)) {
 				t.Fatalf("wrote %s", line)
@@ -27,6 +27,23 @@ func FuzzOpen(f *testing.F) {
 			t.Fatalf("small batches gave %v, %s\nand one gave %v, %s", small.err, small.text, whole.err, whole.text)
 		}
 		trial{live: iotest.OneByteReader(strings.NewReader(text))}.run(t, "")
+	})
+}
+
+// FuzzLineValidity puts a line after one with the same names, where the fast paths apply.
+func FuzzLineValidity(f *testing.F) {
+	for _, value := range []string{`1`, `-0.5`, `01`, `1.`, `1.5.2`, `1e5`, `"a\n"`, `-`, ` 2 `, `1,`, `tru`} {
+		f.Add(`{"a":` + value + `, "long name": 12.25,"c":"text"}`)
+	}
+	f.Fuzz(func(t *testing.T, line string) {
+		if !strings.HasPrefix(line, "{") || strings.ContainsAny(line, "\nNI") || !utf8.ValidString(line) || len(line) > 150 {
+			return
+		}
+		c := trial{}
+		c.options.Geometry = "x,y"
+		if o := c.run(t, `{"a":1,"long name":1,"c":""}`+"\n"+line); o.err != nil || (o.bad == nil) != json.Valid([]byte(line)) {
+			t.Fatalf("got %v and %q", o.err, o.bad)
+		}
 	})
 }
 

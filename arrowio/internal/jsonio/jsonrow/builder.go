@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
+	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 
@@ -104,6 +105,32 @@ func (b *builder) set(s *jsonscan.Scanner, row int) error {
 		return b.appendNumber(s.Number())
 	}
 	return b.misfit(s.Skip())
+}
+
+// setPlain is set for a value that has been scanned.
+func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
+	if row != len(b.valid) {
+		b.resize(row)
+	}
+	switch isString := value.Kind == jsonscan.PlainString; {
+	case b.kind <= kindMixed:
+		b.data = append(b.data, text[value.Start:value.End]...)
+		b.endBytes()
+	case b.kind == kindFloat && !isString:
+		number, _ := cell.ScanFloat(text[value.Start:])
+		b.valid, b.numbers = append(b.valid, 1), append(b.numbers, int64(math.Float64bits(number)))
+	case b.kind == kindInt && value.Kind == jsonscan.PlainInteger:
+		number, _ := cell.ScanInt(text[value.Start:])
+		b.valid, b.numbers = append(b.valid, 1), append(b.numbers, number)
+	default:
+		if isString {
+			value.Start, value.End = value.Start-1, value.End+1
+		}
+		var s jsonscan.Scanner
+		s.Reset(text[value.Start:value.End])
+		return b.set(&s, row)
+	}
+	return nil
 }
 
 func (b *builder) misfit(value []byte) error {

@@ -22,6 +22,7 @@ type Decoder struct {
 	builders   []*builder // nil for a column that is not needed
 	makeRecord func([]arrow.Array, int) arrow.Record
 	scanner    jsonscan.Scanner
+	room       plainRun
 	rows       int
 	column     int // the column at fault, or -1
 	unknown    names
@@ -74,10 +75,31 @@ func (d *Decoder) Append(row []byte) *flow.RowError {
 func (d *Decoder) members() error {
 	s, i := &d.scanner, -1
 	for more := s.Enter('{'); more; more = s.More('}') {
+		if run := s.PlainMembers(d.plan.names.literals[i+1:], d.room[:]); len(run) > 0 {
+			if err := d.setRun(i+1, run); err != nil {
+				return err
+			}
+			i += len(run)
+			continue
+		}
 		var name []byte
 		if i, name = d.plan.names.scan(s, i+1); i < 0 {
 			d.skipUnknown(name)
 		} else if err := d.set(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *Decoder) setRun(first int, run []jsonscan.Plain) error {
+	text := d.scanner.Text()
+	for i, b := range d.builders[first:][:len(run)] {
+		if b == nil {
+			continue
+		}
+		if err := b.setPlain(text, run[i], d.rows); err != nil {
+			d.column = first + i
 			return err
 		}
 	}

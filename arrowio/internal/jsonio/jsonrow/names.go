@@ -1,14 +1,16 @@
 package jsonrow
 
 import (
-	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
+
+// plainRun is room for the values of one call to PlainMembers.
+type plainRun [16]jsonscan.Plain
 
 // names numbers the members of an object in the order first seen.
 type names struct {
 	list     []string
-	literals []string // each name as `"name":`
+	literals []jsonscan.Name
 	index    map[string]int
 }
 
@@ -18,14 +20,14 @@ func (n *names) add(name string) int {
 	}
 	n.index[name] = len(n.list)
 	n.list = append(n.list, name)
-	n.literals = append(n.literals, string(cell.AppendJSONString(nil, []byte(name)))+":")
+	n.literals = append(n.literals, jsonscan.NewName(name))
 	return len(n.list) - 1
 }
 
 // scan consumes a member's name and returns its number, or -1 and the name.
 // Rows mostly repeat one order, so the guess usually saves the lookup.
 func (n *names) scan(s *jsonscan.Scanner, guess int) (int, []byte) {
-	if guess < len(n.literals) && s.KeyIs(n.literals[guess]) {
+	if guess < len(n.literals) && s.KeyIs(&n.literals[guess]) {
 		return guess, nil
 	}
 	name := s.Key()

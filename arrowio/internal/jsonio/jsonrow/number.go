@@ -41,14 +41,8 @@ func parseInteger(number []byte) (int64, bool) {
 		value, err := strconv.ParseInt(string(number), 10, 64)
 		return value, err == nil
 	}
-	value, sign := int64(0), int64(1)
-	if number[0] == '-' {
-		number, sign = number[1:], -1
-	}
-	for _, digit := range number {
-		value = value*10 + int64(digit-'0')
-	}
-	return sign * value, true
+	value, n := cell.ScanInt(number)
+	return value, n > 0
 }
 
 // parseFloat reads a number of the scanner's, which may be NaN or an infinity.

@@ -38,6 +38,8 @@ const (
 	maxNestedDepth  = 16
 )
 
+var plainSeen = [...]seen{jsonscan.PlainInteger: seenInteger, jsonscan.PlainFraction: seenFraction}
+
 // shape sums up the values found at one place in the rows.
 type shape struct {
 	seen   seen
@@ -60,8 +62,20 @@ func (h *shape) field(name string) int {
 
 // addMembers takes in an object's members. depth is 0 for the columns of a row.
 func (h *shape) addMembers(s *jsonscan.Scanner, depth int) {
+	var room plainRun
 	i := -1
 	for more := s.Enter('{'); more; more = s.More('}') {
+		if run := s.PlainMembers(h.names.literals[i+1:], room[:]); len(run) > 0 {
+			for _, value := range run {
+				i++
+				if f := h.fields[i]; value.Kind == jsonscan.PlainString {
+					f.addString(s.Text()[value.Start:value.End], depth)
+				} else {
+					f.seen |= plainSeen[value.Kind]
+				}
+			}
+			continue
+		}
 		var name []byte
 		if i, name = h.names.scan(s, i+1); i < 0 {
 			if len(h.fields) > maxColumns { // already too many

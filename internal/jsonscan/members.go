@@ -1,0 +1,113 @@
+package jsonscan
+
+import (
+	"encoding/binary"
+	"math/bits"
+
+	"github.com/nearjoin/nearjoin/internal/cell"
+)
+
+// Name is a member's name in its usual spelling, ready to be matched without decoding.
+type Name struct {
+	literal    string // in quotes, with its colon
+	head, mask uint64 // the literal's first eight bytes
+}
+
+// NewName prepares a name for KeyIs and PlainMembers.
+func NewName(name string) Name {
+	literal := append(cell.AppendJSONString(nil, []byte(name)), ':')
+	var head [8]byte
+	n := copy(head[:], literal)
+	return Name{string(literal), binary.LittleEndian.Uint64(head[:]), ^uint64(0) >> (64 - 8*n)}
+}
+
+// KeyIs consumes a member's name and colon if they are next, spelled as usual.
+func (s *Scanner) KeyIs(name *Name) bool {
+	s.Peek()
+	end := s.pos + len(name.literal)
+	if end > len(s.text) || string(s.text[s.pos:end]) != name.literal {
+		return false
+	}
+	s.pos = end
+	return true
+}
+
+// PlainKind tells plain values apart.
+type PlainKind uint8
+
+// The plain values.
+const (
+	PlainString   PlainKind = iota // without escapes
+	PlainInteger                   // of at most 15 digits, so a float64 holds it too
+	PlainFraction                  // the same, with a point and any digits after it
+)
+
+// Plain is a value found by PlainMembers.
+type Plain struct {
+	Start, End int32 // its place in Text, inside any quotes
+	Kind       PlainKind
+}
+
+// Text returns the whole text.
+func (s *Scanner) Text() []byte { return s.text }
+
+// PlainMembers consumes members for as long as they have the given names, in
+// order, and plain values. It stops after a value and returns the part of out
+// that it filled. Most rows are such a run, and one loop reads it faster than
+// a call for each name, value and comma.
+func (s *Scanner) PlainMembers(names []Name, out []Plain) []Plain {
+	t, n := s.text, 0
+	for i := s.pos; n < len(names) && n < len(out); i++ {
+		name := &names[n]
+		if i = skipSpace(t, i); i+8 > len(t) || binary.LittleEndian.Uint64(t[i:])&name.mask != name.head {
+			break
+		}
+		end := i + len(name.literal)
+		if end >= len(t) || end > i+8 && string(t[i:end]) != name.literal {
+			break
+		}
+		if i = skipSpace(t, end); i < len(t) && t[i] == '"' {
+			if end = skipPlain(t, i+1); end == len(t) || t[end] != '"' {
+				break
+			}
+			out[n], i = Plain{int32(i + 1), int32(end), PlainString}, end+1
+		} else if out[n] = plainNumber(t, i); out[n].End > 0 {
+			i = int(out[n].End)
+		} else {
+			break
+		}
+		if s.pos, n = i, n+1; i == len(t) || t[i] != ',' {
+			break
+		}
+	}
+	return out[:n]
+}
+
+// plainNumber returns the zero Plain if no plain number is at start.
+func plainNumber(t []byte, start int) Plain {
+	first := start
+	if first < len(t) && t[first] == '-' {
+		first++
+	}
+	end, kind := skipDigits(t, first), PlainInteger
+	if digits := end - first; digits == 0 || digits > 15 || digits > 1 && t[first] == '0' {
+		return Plain{}
+	}
+	if end+1 < len(t) && t[end] == '.' && t[end+1]-'0' < 10 {
+		end, kind = skipManyDigits(t, end+2), PlainFraction
+	}
+	if end == len(t) || t[end]|0x20 == 'e' || t[end] == '.' {
+		return Plain{}
+	}
+	return Plain{int32(start), int32(end), kind}
+}
+
+func skipManyDigits(t []byte, i int) int {
+	for ; i+8 <= len(t); i += 8 {
+		word := binary.LittleEndian.Uint64(t[i:]) ^ '0'*lowBits
+		if marks := (word | (word + 6*lowBits)) & (0xF0 * lowBits); marks != 0 {
+			return i + bits.TrailingZeros64(marks)/8
+		}
+	}
+	return skipDigits(t, i)
+}
