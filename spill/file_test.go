@@ -136,7 +136,7 @@ func TestPositions(t *testing.T) {
 func TestNothingIsLeftInTheDirectory(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "made", "later")
 	first := newStore(t, spill.Options{Dir: dir})
-	if err := useSorter(first, randomKeys(1, 100, "random"), 1<<20, 50); err != nil || first.Written() != 0 {
+	if err := useSorter(first, randomKeys(100, "random"), 1<<20, 50); err != nil || first.Written() != 0 {
 		t.Fatalf("a small sort wrote %d bytes: %v", first.Written(), err)
 	}
 	if _, err := os.Stat(dir); err == nil {
@@ -172,7 +172,7 @@ func TestQuotaCountsReusedSpaceOnce(t *testing.T) {
 }
 
 func TestEveryFaultIsReported(t *testing.T) {
-	records, keys := randomRecords(1, 300, 3000), randomKeys(1, 700, "random")
+	records, keys := randomRecords(1, 300, 3000), randomKeys(700, "random")
 	for name, use := range map[string]func(*spill.Store) error{
 		"partitions": func(s *spill.Store) error { return usePartitions(s, records, 512) },
 		"sorter":     func(s *spill.Store) error { return useSorter(s, keys[:300], 0, 6000) },

@@ -19,8 +19,8 @@ import (
 
 var patterns = []string{"random", "floats", "rising", "falling", "equal", "ties", "last word", "extremes"}
 
-func randomKeys(seed uint64, n int, pattern string) []spill.Key {
-	random, keys := rand.New(rand.NewPCG(seed, 0)), make([]spill.Key, n)
+func randomKeys(n int, pattern string) []spill.Key {
+	random, keys := rand.New(rand.NewPCG(1, 0)), make([]spill.Key, n)
 	for i := range keys {
 		switch pattern {
 		case "random":
@@ -124,7 +124,7 @@ func TestSorterAndQueue(t *testing.T) {
 		for _, c := range []struct{ n, memoryBytes, longest int }{
 			{0, 0, 0}, {1, 0, 40000}, {400, 0, 40000}, {9000, 0, 200}, {9000, 200 << 10, 200}, {9000, 1 << 30, 200},
 		} {
-			store, keys := newStore(t, spill.Options{FS: &faultfs.FS{}}), randomKeys(1, c.n, pattern)
+			store, keys := newStore(t, spill.Options{FS: &faultfs.FS{}}), randomKeys(c.n, pattern)
 			if err := useSorter(store, keys, c.memoryBytes, c.longest); err != nil {
 				t.Errorf("sorter, %s, %+v: %v", pattern, c, err)
 			}
@@ -150,7 +150,7 @@ func liveBytes() int {
 func TestMemoryAndWritesAreBounded(t *testing.T) {
 	const memoryBytes, n = 512 << 10, 150_000
 	for _, pattern := range []string{"random", "falling", "ties"} {
-		store, keys, record := newStore(t, spill.Options{Dir: t.TempDir()}), randomKeys(1, n, pattern), make([]byte, 16)
+		store, keys, record := newStore(t, spill.Options{Dir: t.TempDir()}), randomKeys(n, pattern), make([]byte, 16)
 		sorter, queue := store.NewSorter(memoryBytes), store.NewQueue(memoryBytes)
 		for _, step := range []func(spill.Key, []byte) error{
 			sorter.Add,
@@ -186,7 +186,7 @@ func TestFloatKey(t *testing.T) {
 }
 
 func BenchmarkOrder(b *testing.B) {
-	keys, record := randomKeys(1, 2_000_000, "floats"), make([]byte, 16)
+	keys, record := randomKeys(2_000_000, "floats"), make([]byte, 16)
 	for name, run := range map[string]func(*spill.Store) error{
 		"sorter": func(store *spill.Store) error {
 			sorter := store.NewSorter(16 << 20)

@@ -73,8 +73,9 @@ func (g generator) fill(p *arrowbuf.Parts, typ arrow.DataType) {
 		addIntegers(ends, typ.RunEnds(), func(run int) int { return min(3*run+3, p.Rows) })
 		p.Children = append(p.Children, ends.Data(typ.RunEnds()), g.sliced(typ.Encoded(), ends.Rows))
 	case *arrow.DictionaryType:
-		p.Dictionary = g.sliced(typ.ValueType, 1+g.IntN(8))
-		addIntegers(p, typ.IndexType, func(int) int { return g.IntN(p.Dictionary.Len()) })
+		size := 1 + g.IntN(8)
+		p.Dictionary = g.sliced(typ.ValueType, size)
+		addIntegers(p, typ.IndexType, func(int) int { return int(g.Uint32()) % size })
 	default:
 		g.addFixed(p, typ)
 	}

@@ -22,6 +22,7 @@ var (
 	tokenPattern = regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|` + "`[^`]*`" +
 		`|\d[\d_]*(?:\.\d*)?[eE][-+]?\d+|\.\d+(?:[eE][-+]?\d+)?|\d+\.\d+|#?[\pL\pN_$]+|[=!<>]=|<>|&&|\|\||\?[?.]|\*\*|\.\.|\S`)
 	keywords = []string{"and", "or", "not", "in", "true", "false", "null", "is", "like", "between"}
+	openers  = []string{"(", "[", "{", ",", "?", ":", "!"}
 	synonyms = map[string]string{"=": "==", "<>": "!=", "null": "nil"}
 	hints    = map[string]string{
 		"like":    `LIKE is not supported; use contains, startsWith, endsWith or matches`,
@@ -75,7 +76,7 @@ func respell(tokens []string, schema *arrow.Schema) ([]string, error) {
 		}
 		if token != "not" {
 			_, isOperator := operator.Binary[token]
-			operandDue = !isField && (isOperator || strings.Contains("([{,?:!", token))
+			operandDue = !isField && (isOperator || slices.Contains(openers, token))
 		}
 		out, previous = append(out, token), token
 	}

@@ -123,7 +123,7 @@ func TestMeaningIsTheSameTypedOrAsText(t *testing.T) {
 }
 
 var mistakes = map[string]string{
-	`nmae == "x"`: `did you mean "name"`, `s.y > 1`: `unknown field "y"`, `lowr(name) == ""`: `did you mean "lower"`,
+	`namee == "x"`: `did you mean "name"`, `s.y > 1`: `unknown field "y"`, `lowr(name) == ""`: `did you mean "lower"`,
 	` `: "empty", `n >`: "syntax error: unexpected end", `name == "x`: "syntax error", "`n > 1": "backtick", `(n > 1`: "syntax error",
 	`n + 1`: "not true or false", `n and ok`: "not true or false", `"x"`: "not true or false", `name`: `"Ann" in one row`,
 	`geometry != nil`: "is geometry", `at > "May"`: "not a time", `at > 5`: "compares a time with a number", `ok + 1 > 0`: "calculates with",
