@@ -17,7 +17,7 @@ type column struct {
 	// buffers starts with the validity bitmap, even for types that have none.
 	buffers  []span
 	children []*column
-	// whole caches an array whose layout cannot be read in slices.
+	// whole caches a run-end encoded array, which is not read in slices.
 	whole arrow.ArrayData
 }
 

@@ -26,7 +26,7 @@ type fileWriter struct {
 // outgrow the type that each batch's own one fitted.
 func NewFileWriter(w io.Writer, schema *arrow.Schema, options codec.WriteOptions) (_ codec.Writer, err error) {
 	f := &fileWriter{output: newOutput(w, options)}
-	fields, metadata := schema.Fields(), schema.Metadata()
+	fields, metadata := schema.Fields(), withGeoKey(schema)
 	for i := range fields {
 		fields[i].Type = mapDictionaries(fields[i].Type, f.plan)
 	}

@@ -69,6 +69,20 @@ func TestEveryLayoutInEverySlicing(t *testing.T) {
 	}
 }
 
+func TestSlicesCanBeWrittenAgain(t *testing.T) {
+	record := everyLayout()
+	_, _, err := trial{batchRows: 2, onBatch: func(b flow.Batch) error {
+		_, got, err := trial{}.read(t, written(t, NewFileWriter, b.Record.Schema(), b.Record))
+		if want := rowsOf(record)[b.Origin.First-1:][:b.Record.NumRows()]; !slices.Equal(got, want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+		return err
+	}}.read(t, writtenByArrow([]arrow.Record{record}))
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestChangingDictionaries(t *testing.T) {
 	var records []arrow.Record
 	for i := range 100 { // together more values than an int8 can index
@@ -176,13 +190,17 @@ func TestBadIndicesAndOffsets(t *testing.T) {
 func TestGeoKey(t *testing.T) {
 	record := recordOf(fromJSON(arrow.BinaryTypes.Binary, `[null]`), fromJSON(arrow.BinaryTypes.Binary, `[null]`))
 	metadata := arrow.MetadataFrom(map[string]string{"geo": `{"primary_column":"b","columns":{"a":{"encoding":"WKB"},"b":{"encoding":"WKB","crs":"EPSG:5070"}}}`})
-	schema, _, err := trial{}.read(t, written(t, NewFileWriter, arrow.NewSchema(record.Schema().Fields(), &metadata), record))
+	schema, _, err := trial{}.read(t, written(t, NewStreamWriter, arrow.NewSchema(record.Schema().Fields(), &metadata), record))
 	if err != nil {
 		t.Fatal(err)
 	}
 	other, _ := geocol.Describe(schema.Field(0))
 	if found := must(geocol.Find(schema, "")); found.Column != 1 || found.CRS.String() != "EPSG:5070" || !other.CRS.Geographic() || schema.HasMetadata() {
 		t.Errorf("got %v", schema)
+	}
+	file := must(ipc.NewFileReader(bytes.NewReader(written(t, NewFileWriter, schema, record))))
+	if geo, _ := file.Schema().Metadata().GetValue("geo"); !strings.Contains(geo, `"primary_column":"b"`) || !strings.Contains(geo, "5070") {
+		t.Errorf("wrote %s", geo)
 	}
 }
 

@@ -14,10 +14,21 @@ const (
 	viewPrefix, viewBuffer, viewPosition = 4, 8, 12
 )
 
+// reach is the range that some rows point into, and how much they use in all.
+type reach struct{ start, end, used int64 }
+
+// include takes in a size above zero.
+func (r *reach) include(start, size int64) {
+	if r.used == 0 {
+		r.start = start
+	}
+	r.start, r.end, r.used = min(r.start, start), max(r.end, start+size), r.used+size
+}
+
 // window is the part of a data buffer that some views point into.
 type window struct {
-	start, end, used int64
-	data             []byte
+	reach
+	data []byte
 }
 
 // views gathers the long values of a slice into one buffer of its own.
@@ -68,11 +79,8 @@ func measureViews(p *piece) (windows []window, total int64, err error) {
 		if buffer >= len(windows) || start+size > p.buffers[2+buffer].size {
 			return nil, 0, damaged("a view points outside its buffers")
 		}
-		w := &windows[buffer]
-		if w.used == 0 {
-			w.start = start
-		}
-		w.start, w.end, w.used, total = min(w.start, start), max(w.end, start+size), w.used+size, total+size
+		windows[buffer].include(start, size)
+		total += size
 	}
 	return windows, total, nil
 }
@@ -99,13 +107,24 @@ func loadListViews[T int32 | int64](l *loader, p *piece, width int64) error {
 			return err
 		}
 	}
-	sizes := arrow.GetData[T](p.out[2].Bytes())
-	for i, offset := range arrow.GetData[T](p.out[1].Bytes()) {
+	offsets, sizes := arrow.GetData[T](p.out[1].Bytes()), arrow.GetData[T](p.out[2].Bytes())
+	var used reach
+	for i, offset := range offsets {
+		if !p.valid(i) || sizes[i] == 0 {
+			sizes[i] = 0
+			continue
+		}
 		if offset < 0 || sizes[i] < 0 || int64(sizes[i]) > p.children[0].length-int64(offset) {
 			return damaged("a list points outside its values")
 		}
+		used.include(int64(offset), int64(sizes[i]))
 	}
-	return l.loadChildren(p, 0, allValues)
+	for i := range offsets {
+		if offsets[i] -= T(used.start); sizes[i] == 0 {
+			offsets[i] = 0
+		}
+	}
+	return l.loadChildren(p, used.start, used.end)
 }
 
 func (l *loader) union(p *piece, t arrow.UnionType) error {
@@ -127,17 +146,29 @@ func (l *loader) union(p *piece, t arrow.UnionType) error {
 	if err := p.add(l.read(p.buffers[2], p.lo, p.hi, 4)); err != nil {
 		return err
 	}
-	for i, offset := range arrow.GetData[int32](p.out[2].Bytes()) {
-		if offset < 0 || int64(offset) >= p.children[t.ChildIDs()[codes[i]]].length {
+	offsets, used := arrow.GetData[int32](p.out[2].Bytes()), make([]reach, len(p.children))
+	for i, offset := range offsets {
+		if offset < 0 {
 			return damaged("a union points outside its values")
 		}
+		used[t.ChildIDs()[codes[i]]].include(int64(offset), 1)
 	}
-	return l.loadChildren(p, 0, allValues)
+	for i := range offsets {
+		offsets[i] -= int32(used[t.ChildIDs()[codes[i]]].start)
+	}
+	for i, child := range p.children {
+		if err := l.loadChild(p, child, used[i].start, used[i].end); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (l *loader) runs(p *piece) error {
-	if err := l.loadChildren(p, 0, allValues); err != nil {
-		return err
+	for _, child := range p.children {
+		if err := l.loadChild(p, child, 0, child.length); err != nil {
+			return err
+		}
 	}
 	ends, last := p.nested[0], int64(0)
 	for i := range ends.Len() {

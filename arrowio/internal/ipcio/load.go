@@ -81,8 +81,7 @@ func (l *loader) load(c *column, lo, hi int64) (arrow.ArrayData, error) {
 	if hi > c.length {
 		return nil, damaged("%d values are wanted of an array of %d", hi, c.length)
 	}
-	switch storageType(c.dataType).ID() {
-	case arrow.LIST_VIEW, arrow.LARGE_LIST_VIEW, arrow.DENSE_UNION, arrow.RUN_END_ENCODED:
+	if storageType(c.dataType).ID() == arrow.RUN_END_ENCODED {
 		return l.sliceOfWhole(c, lo, hi)
 	}
 	return l.assemble(c, lo, hi)
@@ -161,22 +160,19 @@ func (p *piece) add(buffer *memory.Buffer, err error) error {
 	return err
 }
 
-// allValues stands for each child's own length in loadChildren.
-const allValues = -1
-
 func (l *loader) loadChildren(p *piece, lo, hi int64) error {
 	for _, child := range p.children {
-		end := hi
-		if hi == allValues {
-			end = child.length
-		}
-		data, err := l.load(child, lo, end)
-		if err != nil {
+		if err := l.loadChild(p, child, lo, hi); err != nil {
 			return err
 		}
-		p.nested = append(p.nested, data)
 	}
 	return nil
+}
+
+func (l *loader) loadChild(p *piece, child *column, lo, hi int64) error {
+	data, err := l.load(child, lo, hi)
+	p.nested = append(p.nested, data)
+	return err
 }
 
 // loadVariable reads offsets, moves them to start at zero, and reads the bytes or items that they span.
