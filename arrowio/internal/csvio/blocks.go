@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/textio"
 )
 
 const (
@@ -96,9 +98,9 @@ func (s *splitter) next(buffer []byte) ([]byte, error) {
 		switch {
 		case len(text) > maxRowBytes:
 			return nil, errRowTooLong
-		case s.err == io.EOF && ends.quoted:
+		case textio.Ended(s.err) && ends.quoted:
 			return nil, errUnclosedQuote
-		case s.err == io.EOF && len(text) > 0:
+		case textio.Ended(s.err) && len(text) > 0:
 			return s.cut(text, len(text)), nil
 		case s.err != nil:
 			return nil, s.err

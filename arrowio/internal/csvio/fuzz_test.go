@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -25,49 +26,72 @@ func addSeeds(f *testing.F) {
 	}
 }
 
+// Text made of the pieces that matter reaches more cases than mutated bytes do.
+func TestRandomText(t *testing.T) {
+	const cases = 600
+	pieces := []string{
+		",", ",", ",", "\n", "\n", "\r", "\r\n", `"`, `""`, `"a"`, `"a,b"`, " ", ";", "\t", "1", "0", ".", "-", "é", "\xE9",
+		"x", "y", "wkt", "true", "POINT(1 2)",
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range cases {
+		var text strings.Builder
+		for range random.IntN(30) {
+			text.WriteString(pieces[random.IntN(len(pieces))])
+		}
+		for _, check := range []func(*testing.T, string, uint8){checkBlockSizes, checkIndex, checkAgainstEncodingCSV} {
+			check(t, text.String(), uint8(random.IntN(12)))
+		}
+	}
+}
+
 func FuzzAnyBlockSizeGivesTheSameRows(f *testing.F) {
 	addSeeds(f)
-	f.Fuzz(func(t *testing.T, text string, size uint8) {
-		want := read(t, textInput(text), asText)
-		got := read(t, textInput(text), func(o *codec.ReadOptions) {
-			o.AsText, o.BatchBytes, o.BatchRows, o.Workers = true, 1+int(size), 1+int(size%3), 1+int(size%4)
-		})
-		if got.everything() != want.everything() {
-			t.Fatalf("got %s, want %s", got.everything(), want.everything())
-		}
-		// The header is fixed, as a pipe has fewer rows to find it by.
-		text = "sep=,\nx,y\n" + text
-		live := codec.Input{Name: "in.csv", Live: true, Open: func() (io.ReadCloser, error) {
-			return io.NopCloser(iotest.OneByteReader(strings.NewReader(text))), nil
-		}}
-		got, want = read(t, live, nil), read(t, textInput(text), asText)
-		if want.err == nil && want.schema.Equal(got.schema) && got.everything() != want.everything() {
-			t.Fatalf("live: got %s, want %s", got.everything(), want.everything())
-		}
+	f.Fuzz(checkBlockSizes)
+}
+
+func checkBlockSizes(t *testing.T, text string, size uint8) {
+	want := read(t, textInput(text), asText)
+	got := read(t, textInput(text), func(o *codec.ReadOptions) {
+		o.AsText, o.BatchBytes, o.BatchRows, o.Workers = true, 1+int(size), 1+int(size%3), 1+int(size%4)
 	})
+	if got.everything() != want.everything() {
+		t.Fatalf("got %s, want %s", got.everything(), want.everything())
+	}
+	// The header is fixed, as a pipe has fewer rows to find it by.
+	text = "sep=,\nx,y\n" + text
+	live := codec.Input{Name: "in.csv", Live: true, Open: func() (io.ReadCloser, error) {
+		return io.NopCloser(iotest.OneByteReader(strings.NewReader(text))), nil
+	}}
+	got, want = read(t, live, nil), read(t, textInput(text), asText)
+	if want.err == nil && want.schema.Equal(got.schema) && got.everything() != want.everything() {
+		t.Fatalf("live: got %s, want %s", got.everything(), want.everything())
+	}
 }
 
 func FuzzTheIndexAgreesWithTheTokenizer(f *testing.F) {
 	addSeeds(f)
-	f.Fuzz(func(t *testing.T, piece string, width uint8) {
-		text := slices.Clip([]byte(strings.Repeat(piece, 5)))
-		stops := make([]uint32, len(text))
-		if stops = stops[:findStopsGo(stops, text, 0, ',')]; !slices.Equal(appendStops(nil, text, ','), stops) {
-			t.Fatalf("the stops are not %v", stops)
-		}
-		if ends := (rowEnds{separator: ','}); ends.scan(text) == 0 || ends.quoted {
-			return
-		}
-		var quick, slow table
-		quick.load(text, ',', shape{width: 1 + int(width+2)%4})
-		slow.load(text, ',', quick.shape)
-		for quick.take(len(text)); !slow.done(); {
-			slow.takeAnyRow()
-		}
-		if !slices.Equal(quick.cells, slow.cells) || !slices.Equal(quick.rows, slow.rows) || len(quick.faults) != len(slow.faults) {
-			t.Fatalf("got %v in rows %v, want %v in %v", quick.cells, quick.rows, slow.cells, slow.rows)
-		}
-	})
+	f.Fuzz(checkIndex)
+}
+
+func checkIndex(t *testing.T, piece string, width uint8) {
+	text := slices.Clip([]byte(strings.Repeat(piece, 5)))
+	stops := make([]uint32, len(text))
+	if stops = stops[:findStopsGo(stops, text, 0, ',')]; !slices.Equal(appendStops(nil, text, ','), stops) {
+		t.Fatalf("the stops are not %v", stops)
+	}
+	if ends := (rowEnds{separator: ','}); ends.scan(text) == 0 || ends.quoted {
+		return
+	}
+	var quick, slow table
+	quick.load(text, ',', shape{width: 1 + int(width+2)%4})
+	slow.load(text, ',', quick.shape)
+	for quick.take(len(text)); !slow.done(); {
+		slow.takeAnyRow()
+	}
+	if !slices.Equal(quick.cells, slow.cells) || !slices.Equal(quick.rows, slow.rows) || len(quick.faults) != len(slow.faults) {
+		t.Fatalf("got %v in rows %v, want %v in %v", quick.cells, quick.rows, slow.cells, slow.rows)
+	}
 }
 
 func FuzzQuickTypingAgreesWithPrinting(f *testing.F) {
@@ -92,27 +116,29 @@ func FuzzQuickTypingAgreesWithPrinting(f *testing.F) {
 
 func FuzzAgreesWithEncodingCSV(f *testing.F) {
 	addSeeds(f)
-	f.Fuzz(func(t *testing.T, text string, size uint8) {
-		parser := csv.NewReader(strings.NewReader(text))
-		parser.FieldsPerRecord = -1
-		records, err := parser.ReadAll()
-		if err != nil || strings.Contains(text, "\r") || !utf8.ValidString(text) {
-			return // encoding/csv drops some carriage returns and ends no line at them
+	f.Fuzz(checkAgainstEncodingCSV)
+}
+
+func checkAgainstEncodingCSV(t *testing.T, text string, size uint8) {
+	parser := csv.NewReader(strings.NewReader(text))
+	parser.FieldsPerRecord = -1
+	records, err := parser.ReadAll()
+	if err != nil || strings.Contains(text, "\r") || !utf8.ValidString(text) {
+		return // encoding/csv drops some carriage returns and ends no line at them
+	}
+	var tokens tokenizer
+	tokens.reset([]byte(text), ',')
+	for _, want := range records {
+		for strings.HasPrefix(text[tokens.at:], "\n") {
+			tokens.at++
 		}
-		var tokens tokenizer
-		tokens.reset([]byte(text), ',')
-		for _, want := range records {
-			for strings.HasPrefix(text[tokens.at:], "\n") {
-				tokens.at++
-			}
-			tokens.cells = nil
-			tokens.endLine(tokens.split())
-			if !slices.EqualFunc(tokens.cells, want, func(cell span, want string) bool { return string(tokens.value(cell)) == want }) {
-				t.Fatalf("got cells %v, want %q", tokens.cells, want)
-			}
+		tokens.cells = nil
+		tokens.endLine(tokens.split())
+		if !slices.EqualFunc(tokens.cells, want, func(cell span, want string) bool { return string(tokens.value(cell)) == want }) {
+			t.Fatalf("got cells %v, want %q", tokens.cells, want)
 		}
-		checkRoundTrip(t, slices.Concat(records...), size)
-	})
+	}
+	checkRoundTrip(t, slices.Concat(records...), size)
 }
 
 // checkRoundTrip checks that whatever type the column gets, it keeps every value.

@@ -113,7 +113,7 @@ func (r *reader) readHead(ctx context.Context, s *stream) (*layout, error) {
 		if i := bytes.IndexAny(s.head, "\x00\r\n"); i >= 0 && s.head[i] == 0 {
 			return nil, fmt.Errorf("%s: this is not text; save a spreadsheet as CSV first", r.input.Name)
 		}
-		ended, tooLong := s.err == io.EOF, len(s.head) > maxRowBytes
+		ended, tooLong := textio.Ended(s.err), len(s.head) > maxRowBytes
 		found, err := findLayout(s.head, ended, r.options.Geometry)
 		switch {
 		case s.err != nil && !ended:

@@ -12,6 +12,12 @@ import (
 
 var errCutCharacter = errors.New("the text ends in the middle of a character, so the input was probably cut short")
 
+// Ended reports whether err is the proper end of an input. A wrapped io.EOF is
+// not: it tells of an input that was cut short.
+func Ended(err error) bool {
+	return err == io.EOF //nolint:errorlint // see above
+}
+
 // signature is how an input starts, with '?' for any byte but zero.
 type signature struct {
 	start string
@@ -69,7 +75,7 @@ func (d *decoder) readSignature() (signature, error) {
 		for err == nil && len(head) < len(candidate.start) && candidate.allows(head) {
 			head, err = d.source.Peek(len(head) + 1)
 		}
-		if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF reports a cut input, not its end
+		if err != nil && !Ended(err) {
 			return signature{}, err
 		}
 		if len(head) >= len(candidate.start) && candidate.allows(head) {

@@ -2,7 +2,6 @@ package textio
 
 import (
 	"context"
-	"io"
 	"sync"
 )
 
@@ -96,7 +95,7 @@ func (q *queue[Out]) drain(emit func(Out) error, cause error) error {
 			return err
 		}
 	}
-	if cause == io.EOF { //nolint:errorlint // a wrapped EOF reports a cut input, not its end
+	if Ended(cause) {
 		return nil
 	}
 	return cause

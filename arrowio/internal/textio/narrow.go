@@ -55,7 +55,7 @@ func (r *narrowReader) fill(buffer []byte) []byte {
 			end = i
 		}
 	}
-	if r.err == io.EOF && end < len(raw) {
+	if Ended(r.err) && end < len(raw) {
 		if first := raw[asciiPrefix(raw):]; r.isUTF8 || !r.is1252 && startsWithUTF8(first) {
 			r.err = errCutCharacter
 		} else {

@@ -20,7 +20,7 @@ type wideReader struct {
 
 func (r *wideReader) Read(p []byte) (int, error) {
 	for len(r.ready) == 0 {
-		if r.err == io.EOF && len(r.raw) > 0 {
+		if Ended(r.err) && len(r.raw) > 0 {
 			return 0, errCutCharacter
 		}
 		if r.err != nil {
