@@ -181,7 +181,7 @@ func (o Options) column(name string, h *shape) *layout {
 	hasStrings, nested := h.seen&seenString != 0, h.seen&containers != 0
 	switch {
 	case o.AsText && !nested:
-	case hasStrings && h.seen&seenJSONString == 0:
+	case hasStrings && h.seen&seenJSONString == 0 && !o.Partial:
 		l.kind, l.field.Metadata = kindMixed, arrow.MetadataFrom(map[string]string{mixedKey: "mixed"})
 	case nested || !hasStrings:
 		l.kind = kindJSON
