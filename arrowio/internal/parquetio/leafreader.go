@@ -98,13 +98,18 @@ func (l *leafReader) take(rows int) {
 	rest := page.Entries{Values: page.NewValues(l.allocator, l.column.Width)}
 	if l.column.MaxRep > 0 {
 		entries = rowStart(all.Reps, rows)
-		rest.Reps, all.Reps = append(l.taken.Reps[:0], all.Reps[entries:]...), all.Reps[:entries]
+		all.Reps, rest.Reps = splitLevels(all.Reps, entries, l.taken.Reps)
 	}
-	rest.Defs, all.Defs = append(l.taken.Defs[:0], all.Defs[entries:]...), all.Defs[:entries]
+	all.Defs, rest.Defs = splitLevels(all.Defs, entries, l.taken.Defs)
 	all.Values.MoveTail(all.Values.Len-page.Count(rest.Defs, l.column.MaxDef), rest.Values)
 	l.taken, l.staged, l.begun = all, rest, l.begun-rows
 	l.dataBytes = float64(all.Values.Data.Len()) / float64(rows)
 	l.rowBytes = float64(all.Bytes()+(entries-all.Values.Len)*l.column.Width) / float64(rows)
+}
+
+// splitLevels leaves the first n in place and moves the others to spare's memory.
+func splitLevels(levels []uint8, n int, spare []uint8) (head, tail []uint8) {
+	return levels[:n], append(spare[:0], levels[n:]...)
 }
 
 func (l *leafReader) dropTaken() {

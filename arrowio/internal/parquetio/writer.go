@@ -188,15 +188,15 @@ func (w *writer) writeFooter() (err error) {
 	if err != nil {
 		return err
 	}
-	if len(footer) > maxFooterBytes {
-		return errors.New("the Parquet footer would pass the limit of 256 MiB; allow more memory, for larger row groups")
+	if len(footer) > maxFooterBytes || len(w.footer.RowGroups) > page.MaxListItems {
+		return errors.New("the Parquet footer would be too large to read; allow more memory, for larger row groups")
 	}
 	return w.write(append(binary.LittleEndian.AppendUint32(footer, uint32(len(footer))), magic...))
 }
 
 func (w *writer) Release() {
 	for _, group := range w.encoding {
-		<-group.done
+		_ = <-group.done //nolint:staticcheck // the outcome no longer matters, only that the goroutine ends
 	}
 	w.encoding, w.filling = nil, nil
 }

@@ -44,6 +44,7 @@ func TestTypesRoundTrip(t *testing.T) {
 		{arrow.FixedSizeListOf(2, arrow.FixedSizeListOf(2, number)), `[null, [[1, 2], null], null, [[3, null], [5, 6]]]`},
 		{arrow.ListOf(arrow.FixedSizeListOf(2, arrow.BinaryTypes.String)), `[[null, ["a", "b"]], [], null]`},
 		{arrow.StructOf(arrow.Field{Name: "required", Type: number}), `[{"required": 1}, null]`},
+		{arrow.MapOf(number, arrow.BinaryTypes.String), `[[{"key": 1, "value": null}], null, []]`},
 		{arrow.ListOf(arrow.Null), `[[null, null], null]`},
 		{&arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int8, ValueType: number}, `[7, null, 7, 8]`},
 		{arrow.FixedWidthTypes.Timestamp_s, `["1969-01-01T00:00:01Z", null]`},

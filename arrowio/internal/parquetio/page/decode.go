@@ -16,6 +16,9 @@ const copyBlock = 32
 // After fewer than minAlike values of one size, mixedStep are copied whatever their sizes.
 const minAlike, mixedStep = 8, 256
 
+// plainDictionary is the old name for both halves of dictionary encoding, which writers still use.
+const plainDictionary format.Encoding = 2
+
 // valueDecoder appends the next n values of a page.
 type valueDecoder interface {
 	read(dst *Values, n int) error
@@ -26,7 +29,7 @@ func (r *Reader) startValues(encoding format.Encoding, data []byte, count int) (
 	kind := r.column.Type
 	r.valueBytes = r.column.Width
 	switch {
-	case encoding == format.PlainDictionary || encoding == format.RLEDictionary:
+	case encoding == plainDictionary || encoding == format.RLEDictionary:
 		return r.startIndexes(data)
 	case encoding == format.Plain && kind == format.Boolean:
 		r.runs.reset(data, 1)

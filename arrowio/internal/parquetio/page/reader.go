@@ -206,7 +206,7 @@ func (r *Reader) readDictionary(header *format.DictionaryPageHeader, size int) e
 		return err
 	}
 	count := int(header.NumValues)
-	if r.dictionary != nil || count < 0 || count > 8*len(data) || header.Encoding != format.Plain && header.Encoding != format.PlainDictionary {
+	if r.dictionary != nil || count < 0 || count > 8*len(data) || header.Encoding != format.Plain && header.Encoding != plainDictionary {
 		return errors.New("damaged dictionary page")
 	}
 	if err := r.startValues(format.Plain, data, count); err != nil {

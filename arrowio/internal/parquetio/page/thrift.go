@@ -7,6 +7,7 @@ package page
 
 import (
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/parquet-go/parquet-go/encoding/thrift"
@@ -14,6 +15,9 @@ import (
 
 // maxThriftDepth is far above the nesting of any Parquet structure.
 const maxThriftDepth = 32
+
+// MaxListItems limits the row groups and the columns of a file.
+const MaxListItems = 1 << 20
 
 // Unmarshal decodes the Thrift structure at the start of data and returns its
 // length. Strings in the result share data's memory.
@@ -50,7 +54,9 @@ func (r *guardedReader) walk(kind thrift.Type, depth int) (err error) {
 		_, err = r.ReadBytes()
 	case thrift.LIST, thrift.SET:
 		var list thrift.List
-		list, err = r.ReadList()
+		if list, err = r.ReadList(); list.Size > MaxListItems {
+			return fmt.Errorf("a list claims %d items, over the limit of %d", list.Size, MaxListItems)
+		}
 		for i := int32(0); i < list.Size && err == nil; i++ {
 			err = r.walk(list.Type, depth+1)
 		}

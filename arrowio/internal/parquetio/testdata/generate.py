@@ -62,7 +62,12 @@ def flat() -> Any:
 def nested() -> Any:
     """Return a table of lists, maps and structs, with nulls at every level."""
     item = pa.struct([("a", pa.int32()), ("b", pa.list_(pa.string()))])
-    deep = [{"a": 1, "b": ["x", None]}, None, {"a": None, "b": None}, {"b": []}]
+    deep: list[object] = [
+        {"a": 1, "b": ["x", None]},
+        None,
+        {"a": None, "b": None},
+        {"b": []},
+    ]
     lists = pa.list_(pa.list_(pa.int64()))
     columns = {
         "lists": cycle(lists, [[1], [], None, [2, None]], None, []),
