@@ -89,7 +89,7 @@ func plainNumber(t []byte, start int) Plain {
 	if first < len(t) && t[first] == '-' {
 		first++
 	}
-	end, kind := skipDigits(t, first), PlainInteger
+	end, kind := skipManyDigits(t, first), PlainInteger
 	if digits := end - first; digits == 0 || digits > 15 || digits > 1 && t[first] == '0' {
 		return Plain{}
 	}

@@ -26,17 +26,17 @@ type block struct {
 // blockPool recycles the blocks of one reader.
 type blockPool struct{ pool sync.Pool }
 
-func (p *blockPool) get() *block {
+func (p *blockPool) get(size int) *block {
 	if b, ok := p.pool.Get().(*block); ok {
 		*b = block{text: b.text[:0], rows: b.rows[:0], lines: b.lines[:0]}
 		return b
 	}
-	return &block{}
+	return &block{text: make([]byte, 0, size)}
 }
 
 func (p *blockPool) put(b *block) { p.pool.Put(b) }
 
-// add copies a row in. Should the text move as it grows, earlier rows keep its old place.
+// add copies a row in. Only a first row may outgrow the text.
 func (b *block) add(row []byte, line int64) {
 	start := len(b.text)
 	b.text = append(b.text, row...)

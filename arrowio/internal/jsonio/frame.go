@@ -71,14 +71,36 @@ func (f *framer) atLineEnd() bool {
 }
 
 func (f *framer) lines() {
-	for f.next() != endOfInput {
+	for f.takeWholeLines(); f.next() != endOfInput; f.takeWholeLines() {
 		end := f.lineEnd()
 		if end == len(f.text) && f.failure() != nil {
 			return
 		}
-		f.add(bytes.TrimSuffix(f.text[:end], []byte{'\r'}))
+		f.add(withoutReturn(f.text[:end]))
 		f.text = f.text[end:]
 	}
+}
+
+// takeWholeLines is the fast path of lines, for objects that are wholly in the window.
+func (f *framer) takeWholeLines() {
+	text := f.text
+	for len(text) > 1 && text[0] == '\n' && text[1] == '{' {
+		end := bytes.IndexByte(text[1:], '\n') + 1
+		if end == 0 {
+			break
+		}
+		f.line++
+		f.add(withoutReturn(text[1:end]))
+		text = text[end:]
+	}
+	f.text = text
+}
+
+func withoutReturn(line []byte) []byte {
+	if last := len(line) - 1; line[last] == '\r' {
+		return line[:last]
+	}
+	return line
 }
 
 // values reads arrays, collections and objects that follow one another.
@@ -145,7 +167,7 @@ func (f *framer) add(row []byte) {
 		f.flush()
 	}
 	if f.rows++; f.open == nil {
-		f.open = f.pool.get()
+		f.open = f.pool.get(f.blockBytes)
 		f.open.first = f.rows
 	}
 	b := f.open

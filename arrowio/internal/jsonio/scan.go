@@ -12,7 +12,7 @@ import (
 const (
 	// maxBlockBytes keeps a block in the processor's cache, and spreads a file of a few megabytes over the workers.
 	maxBlockBytes  = 256 << 10
-	maxWindowBytes = 256 << 10
+	maxWindowBytes = 128 << 10
 )
 
 // scan is one pass over the input.

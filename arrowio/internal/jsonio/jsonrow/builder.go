@@ -117,7 +117,8 @@ func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
 		b.data = append(b.data, text[value.Start:value.End]...)
 		b.endBytes()
 	case b.kind == kindFloat && !isString:
-		number, _ := cell.ScanFloat(text[value.Start:])
+		// ScanFloat is faster with room after the number, which ends within the text.
+		number, _ := cell.ScanFloat(text[value.Start:cap(text)])
 		b.valid, b.numbers = append(b.valid, 1), append(b.numbers, int64(math.Float64bits(number)))
 	case b.kind == kindInt && value.Kind == jsonscan.PlainInteger:
 		number, _ := cell.ScanInt(text[value.Start:])

@@ -41,7 +41,8 @@ func (p *Plan) NewDecoder(needed flow.Columns) *Decoder {
 
 // Append adds a row, or leaves it out and says why. The error lacks Input and
 // Place, and its cause is a *jsonscan.SyntaxError if the row is not JSON.
-// The rows of one record must total less than 300 MiB of text.
+// The rows of one record must total less than 300 MiB of text. Spare capacity
+// of row may be read, so no other goroutine may be writing to it.
 func (d *Decoder) Append(row []byte) *flow.RowError {
 	d.scanner.Reset(row)
 	d.column = -1

@@ -3,6 +3,7 @@ package jsonrow
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/geotext"
@@ -12,6 +13,10 @@ import (
 
 // appendGeometry takes a GeoJSON object or a string. An empty string or object is null.
 func (b *builder) appendGeometry(s *jsonscan.Scanner, first byte) (err error) {
+	// WKB is seldom longer than its text, and append would grow a large buffer in many small steps.
+	if room := len(s.Text()); cap(b.data)-len(b.data) < room {
+		b.data = slices.Grow(b.data, len(b.data)+room)
+	}
 	var stated []byte
 	var digits [24]byte
 	if first == '"' {
