@@ -6,6 +6,8 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
+
+	"github.com/nearjoin/nearjoin/internal/track"
 )
 
 // Batch is what moves between stages.
@@ -17,6 +19,9 @@ type Batch struct {
 	Record arrow.Record
 	// Origin places the rows in their input. It is zero for rows that a stage made.
 	Origin Origin
+	// Track is opaque: the times and positions of a topic's rows. A stage that
+	// passes a batch on with the same rows keeps it, and any other leaves it nil.
+	Track *track.Rows
 }
 
 // Origin says where the rows of a batch came from, for error messages.

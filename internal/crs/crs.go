@@ -89,6 +89,9 @@ type projJSON struct {
 	IDs        []identifier
 	Source     *projJSON `json:"source_crs"`
 	Components []projJSON
+	System     struct {
+		Axis []struct{ Unit json.RawMessage }
+	} `json:"coordinate_system"`
 }
 
 type identifier struct {
@@ -96,14 +99,15 @@ type identifier struct {
 	Code      json.RawMessage
 }
 
-func (p *projJSON) geographic() bool {
+// horizontal unwraps a bound or compound system.
+func (p *projJSON) horizontal() *projJSON {
 	switch {
 	case p.Source != nil:
-		return p.Source.geographic()
+		return p.Source.horizontal()
 	case len(p.Components) > 0:
-		return p.Components[0].geographic()
+		return p.Components[0].horizontal()
 	}
-	return p.Type == "GeographicCRS"
+	return p
 }
 
 func fromPROJJSON(raw []byte) CRS {
@@ -118,7 +122,7 @@ func fromPROJJSON(raw []byte) CRS {
 		system = fromCode(id.Authority, strings.Trim(string(id.Code), `"`))
 	}
 	system.name, system.definition, system.isJSON = described.Name, string(raw), true
-	system.geographic = system.geographic || described.geographic()
+	system.geographic = system.geographic || described.horizontal().Type == "GeographicCRS"
 	return system
 }
 

@@ -50,3 +50,18 @@ func FuzzStoredFormMeansTheSame(f *testing.F) {
 		}
 	})
 }
+
+func TestMetresPerUnit(t *testing.T) {
+	for text, want := range map[string]float64{
+		"EPSG:32618": 1,
+		"EPSG:2263":  0,
+		"EPSG:4326":  0,
+		`{"coordinate_system":{"axis":[{"unit":"metre"}]}}`:                                          1,
+		`{"coordinate_system":{"axis":[{"unit":{"type":"LinearUnit","conversion_factor":0.3048}}]}}`: 0.3048,
+		`PROJCS["p",GEOGCS["g",UNIT["degree",0.0174]],UNIT["foot",0.3048]]`:                          0.3048,
+	} {
+		if got, known := Parse(text).MetresPerUnit(); known != (want > 0) || known && got != want {
+			t.Errorf("%s: got %v, %t", text, got, known)
+		}
+	}
+}

@@ -32,7 +32,7 @@ func ToWKB(column arrow.Array, encoding Encoding) RowAppender {
 		convert = nativeToWKB(column, encoding)
 	}
 	return func(dst []byte, row int) ([]byte, error) {
-		if isNull(column, row) {
+		if IsNull(column, row) {
 			return dst, nil
 		}
 		return convert(dst, row)

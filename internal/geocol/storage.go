@@ -54,10 +54,10 @@ func misfit(typ arrow.DataType, encoding Encoding) error {
 	return fmt.Errorf("%s is not geometry encoded as %s", typ, encoding)
 }
 
-// isNull also sees the nulls that have no bit in the column's own bitmap.
-func isNull(column arrow.Array, row int) bool {
+// IsNull also sees the nulls that have no bit in the column's own bitmap.
+func IsNull(column arrow.Array, row int) bool {
 	if dictionary, ok := column.(*array.Dictionary); ok && dictionary.IsValid(row) {
-		return isNull(dictionary.Dictionary(), dictionary.GetValueIndex(row))
+		return IsNull(dictionary.Dictionary(), dictionary.GetValueIndex(row))
 	}
 	return column.DataType().ID() == arrow.NULL || column.IsNull(row)
 }

@@ -1,0 +1,129 @@
+package arrowio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/arrowio/internal/csvio"
+	"github.com/nearjoin/nearjoin/arrowio/internal/ipcio"
+	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio"
+	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio"
+	"github.com/nearjoin/nearjoin/flow"
+)
+
+const (
+	defaultBatchRows  = 64 << 10
+	defaultBatchBytes = 4 << 20
+	defaultMemory     = 128 << 20
+)
+
+// ReadOptions configure a Reader. The zero value is ready to use.
+type ReadOptions struct {
+	// Name is what messages call the input. Its extension hints at the format.
+	Name string
+	// Geometry names the column of a text format to parse as geometry, or two
+	// as "X,Y", where the one that is found without help is not the one meant.
+	Geometry string
+	// AsText keeps the values of a text format as text, which saves the pass
+	// over a file that settles their types.
+	AsText bool
+
+	Allocator memory.Allocator
+	Workers   int
+	// A batch ends at BatchRows rows or about BatchBytes bytes.
+	BatchRows, BatchBytes int
+	// Memory bounds the reader's buffers, as far as the format allows.
+	Memory int64
+
+	// OnBadRow decides about a bad row: nil leaves it out, an error stops the
+	// reading. By default every bad row stops it.
+	OnBadRow  func(*flow.RowError) error
+	OnWarning func(message string)
+}
+
+func (o ReadOptions) complete() codec.ReadOptions {
+	options := codec.ReadOptions{
+		Allocator:   cmp.Or(o.Allocator, memory.Allocator(memory.NewGoAllocator())),
+		Geometry:    o.Geometry,
+		AsText:      o.AsText,
+		Workers:     positiveOr(o.Workers, runtime.GOMAXPROCS(0)),
+		BatchRows:   positiveOr(o.BatchRows, defaultBatchRows),
+		BatchBytes:  positiveOr(o.BatchBytes, defaultBatchBytes),
+		MemoryBytes: positiveOr(int(o.Memory), defaultMemory),
+		Reject:      o.OnBadRow,
+		Warn:        o.OnWarning,
+	}
+	if options.Reject == nil {
+		options.Reject = func(row *flow.RowError) error { return row }
+	}
+	if options.Warn == nil {
+		options.Warn = func(string) {}
+	}
+	return options
+}
+
+func positiveOr(value, fallback int) int {
+	if value > 0 {
+		return value
+	}
+	return fallback
+}
+
+// Reader reads one input of any format, plain or under gzip or zstd.
+type Reader struct {
+	reader codec.Reader
+	name   string
+	used   bool
+}
+
+// NewReader reads as far as the schema. An input that also has ReadAt and Size,
+// such as an *io.SectionReader, is read as a file: in parallel, and with types
+// that fit all its rows. Any other is a live stream, whose rows are given as
+// they arrive.
+func NewReader(ctx context.Context, source io.Reader, options ReadOptions) (*Reader, error) {
+	input, format, err := prepare(cmp.Or(options.Name, "input"), source)
+	if err != nil {
+		return nil, err
+	}
+	open := csvio.Open
+	switch format {
+	case Parquet:
+		open = parquetio.Open
+	case Arrow, ArrowStream:
+		open = ipcio.Open
+	case JSONLines, GeoJSON:
+		open = jsonio.Open
+	}
+	reader, err := open(ctx, input, options.complete())
+	if err != nil {
+		return nil, err
+	}
+	return &Reader{reader: reader, name: input.Name}, nil
+}
+
+// Schema describes the input's columns.
+func (r *Reader) Schema() *arrow.Schema { return r.reader.Schema() }
+
+// Read hands over every row, in order. Columns that are not needed are not
+// decoded, and come as placeholders. It can be called once.
+func (r *Reader) Read(ctx context.Context, needed flow.Columns, take func(flow.Batch) error) error {
+	if r.used {
+		return errors.New(r.name + " has been read already")
+	}
+	if needed != nil && len(needed) != r.Schema().NumFields() {
+		return fmt.Errorf("%s has %d columns, not %d", r.name, r.Schema().NumFields(), len(needed))
+	}
+	r.used = true
+	return r.reader.Read(ctx, needed, take)
+}
+
+// Close frees the reader's buffers. It does not close the source.
+func (r *Reader) Close() error { return r.reader.Close() }

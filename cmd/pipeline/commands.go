@@ -1,0 +1,106 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/nearjoin/nearjoin/internal/plan"
+	"github.com/nearjoin/nearjoin/internal/suggest"
+)
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "pipeline",
+		Short:         "Join files and streams by place: at once, exactly, and within a memory budget",
+		Example:       indent("pipeline demo\npipeline join airports.csv counties.geojson -o located.parquet"),
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(suggestFlag)
+	for _, command := range plan.Commands {
+		root.AddCommand(a.planCommand(command))
+	}
+	root.AddCommand(a.demoCommand())
+	return root
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+func indent(lines string) string { return "  " + strings.ReplaceAll(lines, "\n", "\n  ") }
+
+func (a *app) planCommand(command *plan.Command) *cobra.Command {
+	c := &cobra.Command{
+		Use:     command.Name + " " + command.Inputs,
+		Short:   command.Summary,
+		Example: indent(command.Example),
+		Args: func(_ *cobra.Command, inputs []string) error {
+			if len(inputs) < command.LeastInputs || len(inputs) > command.MostInputs {
+				return fmt.Errorf("%s takes %s, but got %d inputs (see pipeline %[1]s --help)", command.Name, command.Inputs, len(inputs))
+			}
+			return nil
+		},
+		RunE: func(c *cobra.Command, inputs []string) error {
+			_, err := a.run(c.Context(), plan.Call{Command: command, Inputs: inputs, Options: givenFlags(c)}, a.host)
+			return err
+		},
+	}
+	addFlags(c, command.Options())
+	return c
+}
+
+// flagValue is any flag's text, which the plan interprets.
+type flagValue struct{ text, kind string }
+
+func (v *flagValue) String() string { return v.text }
+
+func (v *flagValue) Type() string { return v.kind }
+
+func (v *flagValue) Set(text string) error {
+	switch {
+	case v.text == "" || v.text == text:
+		v.text = text
+	case v.kind == "COLUMNS":
+		v.text += "," + text
+	default:
+		return fmt.Errorf("it was already given as %q", v.text)
+	}
+	return nil
+}
+
+func addFlags(c *cobra.Command, options []plan.Option) {
+	c.Flags().SortFlags = false
+	for _, option := range options {
+		if option.Value == "" {
+			c.Flags().BoolP(option.Name, option.Short, false, option.Help)
+		} else {
+			c.Flags().VarP(&flagValue{kind: option.Value}, option.Name, option.Short, option.Help)
+		}
+	}
+}
+
+func givenFlags(c *cobra.Command) map[string]string {
+	given := map[string]string{}
+	c.Flags().Visit(func(flag *pflag.Flag) { given[flag.Name] = flag.Value.String() })
+	return given
+}
+
+func suggestFlag(c *cobra.Command, err error) error {
+	unknown, ok := errors.AsType[*pflag.NotExistError](err)
+	if !ok || unknown.GetSpecifiedShortnames() != "" {
+		return fmt.Errorf("%w (see %s --help)", err, c.CommandPath())
+	}
+	var known []string
+	c.Flags().VisitAll(func(flag *pflag.Flag) { known = append(known, "--"+flag.Name) })
+	return suggest.Unknown("flag", "--"+unknown.GetSpecifiedName(), known)
+}

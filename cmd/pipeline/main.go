@@ -1,0 +1,81 @@
+// Pipeline joins files and streams by place. It turns flags into a graph, and
+// looks after signals and the terminal; see `pipeline --help`.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"golang.org/x/term"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/plan"
+)
+
+const (
+	exitFailed = 1
+	exitMisuse = 2
+)
+
+func main() {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	cancelOnSignal(cancel)
+	a := &app{
+		host:    plan.Host{Stdin: os.Stdin, Stdout: pipeWriter{os.Stdout}, Terminal: term.IsTerminal(int(os.Stdout.Fd()))},
+		stderr:  os.Stderr,
+		prepare: func(p *plan.Plan) { prepareProcess(p, cancel) },
+	}
+	os.Exit(a.execute(ctx, os.Args[1:]))
+}
+
+// app is the command apart from its process.
+type app struct {
+	host   plan.Host
+	stderr io.Writer
+	// prepare is called before a plan runs.
+	prepare func(*plan.Plan)
+	// started is set once the arguments have been understood.
+	started bool
+}
+
+func prepareProcess(p *plan.Plan, cancel context.CancelCauseFunc) {
+	keepHeapWithin(p.Memory)
+	if p.WritesStdout {
+		go cancelWhenUnread(os.Stdout, cancel)
+	}
+}
+
+// execute returns the exit status.
+func (a *app) execute(ctx context.Context, args []string) int {
+	a.host.Warn = func(message string) { fmt.Fprintln(a.stderr, "pipeline: warning:", message) }
+	root := a.rootCommand()
+	root.SetArgs(args)
+	root.SetOut(a.host.Stdout)
+	root.SetErr(a.stderr)
+	err := root.ExecuteContext(ctx)
+	if err == nil || errors.Is(err, plan.ErrReaderLeft) {
+		return 0
+	}
+	if stop, ok := errors.AsType[interruption](err); ok {
+		fmt.Fprintln(a.stderr, "pipeline:", stop)
+		return stop.status()
+	}
+	fmt.Fprintln(a.stderr, "pipeline:", err)
+	if _, misuse := errors.AsType[*flow.OptionError](err); misuse || !a.started {
+		return exitMisuse
+	}
+	return exitFailed
+}
+
+func (a *app) run(ctx context.Context, call plan.Call, host plan.Host) (*plan.Plan, error) {
+	a.started = true
+	p, err := plan.Build(call, host)
+	if err != nil {
+		return nil, err
+	}
+	a.prepare(p)
+	return p, p.Run(ctx)
+}

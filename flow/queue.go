@@ -1,0 +1,153 @@
+package flow
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow"
+)
+
+// queueBatches is how far a node may run ahead of a reader.
+const queueBatches = 2
+
+// Input is a node's end of the queue from another node.
+type Input struct {
+	from    *Output
+	batches chan Batch
+	stopped chan struct{}
+	needed  Columns
+}
+
+// Next waits for a batch. It returns io.EOF only if the stream ended well.
+func (in *Input) Next(ctx context.Context) (Batch, error) {
+	if ctx.Err() != nil {
+		return Batch{}, context.Cause(ctx)
+	}
+	select {
+	case batch, ok := <-in.batches:
+		if !ok {
+			return Batch{}, io.EOF
+		}
+		return batch, nil
+	case <-ctx.Done():
+		return Batch{}, context.Cause(ctx)
+	}
+}
+
+// Each hands every batch to the function, and returns nil at the end of the stream.
+func (in *Input) Each(ctx context.Context, take func(Batch) error) error {
+	for {
+		batch, err := in.Next(ctx)
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is somebody's failure, not the end
+			return nil
+		}
+		if err == nil {
+			err = take(batch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (in *Input) stop() {
+	close(in.stopped)
+	if int(in.from.stoppedReaders.Add(1)) == len(in.from.readers) {
+		in.from.node.cancel(errUnwanted)
+	}
+}
+
+// drain releases what nobody will read. No node may be running.
+func (in *Input) drain() {
+	for len(in.batches) > 0 {
+		(<-in.batches).Record.Release()
+	}
+}
+
+// Output is a node's end of the queues to all its readers.
+type Output struct {
+	node           *node
+	header         Header
+	needed         Columns
+	readers        []*Input
+	stoppedReaders atomic.Int32
+	// sending keeps the order of batches the same for every reader.
+	sending  sync.Mutex
+	rows     atomic.Int64
+	firstRow atomic.Int64
+}
+
+// Needed marks the columns that some reader uses. The rest may be sent as placeholders.
+func (out *Output) Needed() Columns { return out.needed }
+
+// Send hands a batch to every reader, and waits while any of them is behind.
+// It may be called from several goroutines.
+func (out *Output) Send(ctx context.Context, batch Batch) error {
+	defer batch.Record.Release()
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if err := out.checkTypes(batch.Record); err != nil || batch.Record.NumRows() == 0 && !batch.Track.Marked() {
+		return err
+	}
+	out.sending.Lock()
+	defer out.sending.Unlock()
+	if rows := batch.Record.NumRows(); rows > 0 && out.rows.Add(rows) == rows {
+		out.firstRow.Store(int64(time.Since(out.node.env.shared.began)))
+	}
+	for _, reader := range out.readers {
+		batch.Record.Retain()
+		select {
+		case reader.batches <- batch:
+		case <-reader.stopped:
+			batch.Record.Release()
+		case <-ctx.Done():
+			batch.Record.Release()
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+// checkTypes lets every reader trust the header.
+func (out *Output) checkTypes(record arrow.Record) error {
+	schema := out.header.Schema
+	if int(record.NumCols()) != schema.NumFields() {
+		return fmt.Errorf("%s: a batch has %d columns, but the schema has %d", out.header.Name, record.NumCols(), schema.NumFields())
+	}
+	for i, column := range record.Columns() {
+		if field := schema.Field(i); out.needed.Has(i) && !arrow.TypeEqual(column.DataType(), field.Type) {
+			return fmt.Errorf("%s, column %s: a batch holds %s, but the schema says %s", out.header.Name, field.Name, column.DataType(), field.Type)
+		}
+	}
+	return nil
+}
+
+func (out *Output) connect() *Input {
+	reader := &Input{from: out, batches: make(chan Batch, queueBatches), stopped: make(chan struct{})}
+	out.readers = append(out.readers, reader)
+	return reader
+}
+
+func (out *Output) uniteNeeds() {
+	united := make(Columns, out.header.Schema.NumFields())
+	for _, reader := range out.readers {
+		if reader.needed == nil {
+			return
+		}
+		for i := range united {
+			united[i] = united[i] || reader.needed[i]
+		}
+	}
+	out.needed = united
+}
+
+func (out *Output) end() {
+	for _, reader := range out.readers {
+		close(reader.batches)
+	}
+}

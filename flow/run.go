@@ -1,0 +1,158 @@
+package flow
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+)
+
+// errUnwanted cancels a node once nobody reads its output.
+var errUnwanted = errors.New("no stage reads this output any more")
+
+// Run runs the graph to its end and returns the first error.
+func (g *Graph) Run(ctx context.Context) (err error) {
+	if err := g.check(); err != nil {
+		return &OptionError{err}
+	}
+	g.started = true
+	options, err := g.options.withDefaults()
+	if err != nil {
+		return err
+	}
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	g.shared.start(options, g.nodes)
+	defer func() {
+		if closeErr := g.close(); err == nil {
+			err = closeErr
+		}
+	}()
+	if err := g.open(ctx, fail); err != nil {
+		return err
+	}
+	g.prune()
+	if err := g.runNodes(ctx, fail); err != nil {
+		return err
+	}
+	return g.commit()
+}
+
+func (g *Graph) open(ctx context.Context, fail context.CancelCauseFunc) error {
+	// Sources open together, since one may wait for a writer that waits on another.
+	var sources sync.WaitGroup
+	for _, n := range g.nodes {
+		if n.source != nil {
+			sources.Go(func() {
+				if err := n.open(ctx); err != nil {
+					fail(err)
+				}
+			})
+		}
+	}
+	sources.Wait()
+	for _, n := range g.nodes {
+		if n.source == nil && ctx.Err() == nil {
+			if err := n.open(ctx); err != nil {
+				return err
+			}
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (n *node) open(ctx context.Context) (err error) {
+	n.opened = true
+	headers := make([]Header, len(n.inputs))
+	for i, input := range n.inputs {
+		headers[i] = input.from.header
+	}
+	switch {
+	case n.source != nil:
+		n.output.header, err = n.source.Open(ctx, &n.env)
+	case n.stage != nil:
+		n.output.header, err = n.stage.Open(ctx, &n.env, headers)
+	default:
+		return n.sink.Open(ctx, &n.env, headers[0])
+	}
+	if err == nil && n.output.header.Schema == nil {
+		return errors.New("a source or stage opened without a schema")
+	}
+	return err
+}
+
+func (g *Graph) prune() {
+	for i := len(g.nodes) - 1; i >= 0; i-- {
+		n := g.nodes[i]
+		if n.sink == nil {
+			n.output.uniteNeeds()
+		}
+		if pruner, ok := n.implementation().(Pruner); ok {
+			for side, needed := range pruner.Prune(n.output.needed) {
+				n.inputs[side].needed = needed
+			}
+		}
+	}
+}
+
+func (g *Graph) runNodes(ctx context.Context, fail context.CancelCauseFunc) error {
+	contexts := make([]context.Context, len(g.nodes))
+	for i, n := range g.nodes {
+		contexts[i], n.cancel = context.WithCancelCause(ctx)
+		defer n.cancel(nil)
+	}
+	var running sync.WaitGroup
+	for i, n := range g.nodes {
+		running.Go(func() {
+			// What goes wrong in a node that nobody reads cannot change the result.
+			if err := n.run(contexts[i]); err != nil && !errors.Is(context.Cause(contexts[i]), errUnwanted) {
+				fail(err)
+				return
+			}
+			if ctx.Err() == nil {
+				n.output.end()
+			}
+			for _, input := range n.inputs {
+				input.stop()
+			}
+		})
+	}
+	running.Wait()
+	for _, n := range g.nodes {
+		for _, input := range n.inputs {
+			input.drain()
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (n *node) run(ctx context.Context) error {
+	switch {
+	case n.source != nil:
+		return n.source.Run(ctx, &n.output)
+	case n.stage != nil:
+		return n.stage.Run(ctx, n.inputs, &n.output)
+	}
+	return n.sink.Run(ctx, n.inputs[0])
+}
+
+func (g *Graph) commit() error {
+	for _, n := range g.nodes {
+		if committer, ok := n.sink.(Committer); ok {
+			if err := committer.Commit(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (g *Graph) close() error {
+	var errs []error
+	for _, n := range g.nodes {
+		if closer, ok := n.implementation().(io.Closer); ok && n.opened {
+			errs = append(errs, closer.Close())
+		}
+	}
+	return errors.Join(append(errs, g.shared.finish())...)
+}

@@ -1,0 +1,115 @@
+package join
+
+import (
+	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/rtree"
+)
+
+// What has become of a row.
+const (
+	copied uint8 = 1 << iota // it has other copies, which may find other partners
+	guest                    // another copy is its home, which speaks for all
+	moved                    // it went to a spill file, and is no longer here
+)
+
+// part is a chunk of one side with what the join knows of its rows.
+type part struct {
+	*rows.Chunk
+	matches []uint32 // nil unless the side has singles
+	marks   []uint8  // nil if no row has one
+	bytes   int64
+}
+
+// newPart takes over a reference to the chunk.
+func (j *joiner) newPart(side int, chunk *rows.Chunk) *part {
+	p := &part{Chunk: chunk, bytes: chunk.Bytes() + int64(chunk.Len())}
+	if j.Singles[side] != NoSingles {
+		p.matches = make([]uint32, chunk.Len())
+		p.bytes += 4 * int64(chunk.Len())
+	}
+	j.memory.Grow(p.bytes)
+	return p
+}
+
+func (j *joiner) release(parts ...*part) {
+	for _, p := range parts {
+		j.memory.Shrink(p.bytes)
+		if p.Release() {
+			j.prepared.shrink(p.Shapes.PreparedBytes())
+		}
+	}
+}
+
+// cost is the memory that a part takes while its tree is built.
+func (p *part) cost() int64 {
+	return p.bytes + int64(p.Len())*(rtree.BytesPerEntry+rtree.ScratchPerEntry)
+}
+
+func (p *part) mark(row int) uint8 {
+	if p.marks == nil {
+		return 0
+	}
+	return p.marks[row]
+}
+
+func (p *part) addMark(row int, mark uint8) {
+	if p.marks == nil {
+		p.marks = make([]uint8, p.Len())
+	}
+	p.marks[row] |= mark
+}
+
+// decided reports whether a row has no use for more partners. Nothing may be probing.
+func (j *joiner) decided(side int, p *part, row int) bool {
+	return p.matches != nil && p.matches[row] > 0 && j.firstMatchDecides(side)
+}
+
+// reach is how far a side's boxes extend beyond its geometry. The left side takes the whole distance.
+func (j *joiner) reach(side int) float64 {
+	if side == rows.Left {
+		return j.Distance
+	}
+	return 0
+}
+
+// box meets the box of every row that may match. The row must have geometry.
+func (j *joiner) box(side int, p *part, row int) rtree.Box {
+	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
+		return boxAround(points[row].X, points[row].Y, widened(j.reach(side)))
+	}
+	var box geom.Box
+	if j.ByDistance {
+		box = j.Metric.Reach(p.Shapes, row, j.reach(side))
+	} else {
+		box = p.Shapes.Bounds(row)
+	}
+	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
+}
+
+// widened covers the rounding of a computed distance.
+func widened(reach float64) float64 { return reach * (1 + 0x1p-40) }
+
+func boxAround(x, y, reach float64) rtree.Box {
+	return rtree.Outward(x-reach, y-reach, x+reach, y+reach)
+}
+
+// appendEntries appends the box of each row that has geometry. IDs count rows from firstID.
+func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uint32) []rtree.Entry {
+	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
+		reach := widened(j.reach(side))
+		for row, point := range points {
+			if point.X-point.X == 0 {
+				dst = append(dst, rtree.Entry{Box: boxAround(point.X, point.Y, reach), ID: firstID + uint32(row)})
+			}
+		}
+		return dst
+	}
+	for row := range p.Len() {
+		if !p.Shapes.Empty(row) {
+			dst = append(dst, rtree.Entry{Box: j.box(side, p, row), ID: firstID + uint32(row)})
+		}
+	}
+	return dst
+}

@@ -1,0 +1,139 @@
+package join
+
+import (
+	"github.com/nearjoin/nearjoin/internal/parallel"
+	"github.com/nearjoin/nearjoin/internal/rtree"
+	"github.com/nearjoin/nearjoin/spill"
+)
+
+const (
+	mostPartitions = 256
+	// blindPartitions bounds the copies of a side that could not be sampled.
+	blindPartitions = 16
+	leastBuffer     = 4 << 10
+	mostBuffer      = 64 << 10
+	mostWriters     = 4
+)
+
+// partitions holds spilled rows by tile. Each writer has files of its own.
+type partitions struct {
+	tiling  tiling
+	parent  *region
+	cutFrom int64 // the cost of the partition that was cut, if any
+	writers []partitionWriter
+	release func()
+}
+
+type partitionWriter struct {
+	files   [2]*spill.Partitions
+	entries []rtree.Entry
+	reached []int
+	record  []byte
+}
+
+// newPartitions cuts the team's region into as many partitions as wanted, or as the buffers allow.
+func (t *team) newPartitions(samples [2]sample, wanted int, bufferBytes int64) *partitions {
+	const sides = 2
+	affordable := int(bufferBytes / (sides * leastBuffer))
+	count := max(min(wanted, affordable, mostPartitions), 2)
+	writers := max(min(len(t.workers), mostWriters, affordable/count), 1)
+	buffer := min(max(int(bufferBytes)/(sides*count*writers), leastBuffer), mostBuffer)
+	p := &partitions{
+		tiling:  chooseTiling(samples, count, uint64(t.region.depth())),
+		parent:  t.region,
+		writers: make([]partitionWriter, writers),
+		release: t.reserve(int64(sides * count * writers * buffer)),
+	}
+	for i := range p.writers {
+		for side := range p.writers[i].files {
+			p.writers[i].files[side] = t.store.NewPartitions(p.tiling.partitions, buffer)
+		}
+	}
+	return p
+}
+
+// scatter moves the rows that may still find a partner to each partition that their boxes reach.
+func (t *team) scatter(to *partitions, side int, parts []*part) error {
+	return parallel.Try(len(to.writers), len(parts), func(writer, task int) error {
+		w, p := &to.writers[writer], parts[task]
+		packer := p.Packer()
+		w.entries = t.appendEntries(w.entries[:0], side, p, 0)
+		for _, entry := range w.entries {
+			row := int(entry.ID)
+			if t.decided(side, p, row) {
+				continue
+			}
+			w.reached = to.tiling.appendPartitions(w.reached[:0], entry.Box)
+			mark := uint8(0)
+			if len(w.reached) > 1 {
+				mark = copied
+			}
+			w.record = p.appendMoved(w.record[:0], packer, row, mark)
+			for i, partition := range w.reached {
+				if i == 1 {
+					w.record = appendGuest(w.record[:0], packer, row)
+				}
+				if err := w.files[side].Append(partition, w.record); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+// flush ends the writing and frees the buffers.
+func (p *partitions) flush() error {
+	defer p.release()
+	for i := range p.writers {
+		for _, files := range p.writers[i].files {
+			if err := files.Flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (p *partitions) remove() {
+	for i := range p.writers {
+		for _, files := range p.writers[i].files {
+			files.Remove()
+		}
+	}
+}
+
+// partition is the rows of both sides in one region.
+type partition struct {
+	region *region
+	piles  [2]pile
+}
+
+func (p *partitions) list() []partition {
+	list := make([]partition, p.tiling.partitions)
+	for i := range list {
+		list[i].region = &region{parent: p.parent, tiling: &p.tiling, partition: i}
+		for w := range p.writers {
+			for side, files := range p.writers[w].files {
+				list[i].piles[side] = append(list[i].piles[side], files.File(i))
+			}
+		}
+	}
+	return list
+}
+
+func (p partition) cost() int64 { return p.piles[0].cost() + p.piles[1].cost() }
+
+// smaller is the side that takes less memory, with its cost.
+func (p partition) smaller() (side int, cost int64) {
+	if p.piles[1].cost() < p.piles[0].cost() {
+		side = 1
+	}
+	return side, p.piles[side].cost()
+}
+
+func (p partition) remove() {
+	for _, pile := range p.piles {
+		pile.remove()
+	}
+}

@@ -1,0 +1,36 @@
+package plan
+
+import (
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/operators"
+)
+
+// Join is the join command.
+var Join = register(&Command{
+	Name: "join", Inputs: "LEFT [RIGHT]", LeastInputs: 1, MostInputs: 2,
+	Summary: "Give the pairs of rows that meet a predicate or lie within a distance, as they are found",
+	Example: `pipeline join airports.csv counties.geojson -o located.parquet
+pipeline join shops.csv stops.parquet --distance 500m --select name,stop,distance
+pipeline join counties.geojson airports.csv --how count --limit 10`,
+	own: []Option{
+		{Name: "predicate", Value: "NAME", Help: "intersects (default), contains, within, covers, covered-by, touches, crosses, overlaps or equals"},
+		{Name: "distance", Value: "DISTANCE", Help: "pair rows at most this far apart instead, such as 0.5 or 500m"},
+		metricOption,
+		{Name: "how", Value: "KIND", Help: "inner (default), left, right, full, semi, anti or count"},
+		{Name: "on", Value: "COLUMNS", Help: "also require equal values in these columns"},
+		{Name: "algorithm", Value: "NAME", Help: "auto (default), symmetric, sweep or nested-loop"},
+	},
+	build: func(inputs []flow.Stream, v *values) flow.Stream {
+		return inputs[0].Via(operators.Join(operators.JoinOptions{
+			Predicate: operators.Predicate(v.text("predicate")),
+			Distance:  v.text("distance"),
+			Metric:    operators.Metric(v.text("metric")),
+			How:       operators.How(v.text("how")),
+			On:        v.list("on"),
+			Where:     v.text("where"),
+			Select:    v.list("select"),
+			Limit:     v.count("limit", 0),
+			Algorithm: operators.Algorithm(v.text("algorithm")),
+		}), inputs[1:]...)
+	},
+})

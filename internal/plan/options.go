@@ -1,0 +1,52 @@
+package plan
+
+// Option describes a flag.
+type Option struct {
+	Name  string
+	Short string
+	// Value names the argument in help. A switch has none.
+	Value string
+	Help  string
+}
+
+// runOptions hold for a whole graph.
+var runOptions = []Option{
+	{Name: "memory", Value: "SIZE", Help: "the memory budget, such as 512MiB (default: half of what the machine or container allows)"},
+	{Name: "spill-dir", Value: "DIR", Help: "the folder for what memory cannot hold (default: the system's temporary folder)"},
+	{Name: "spill-limit", Value: "SIZE", Help: "the most disk space to spill to (default: no limit)"},
+	{Name: "workers", Value: "N", Help: "goroutines for each stage (default: one a core)"},
+	{Name: "batch-rows", Value: "N", Help: "the most rows in a batch (default 65536)"},
+	{Name: "on-bad-row", Value: "ACTION", Help: "fail (default) or skip"},
+	{Name: "rejects", Value: "FILE", Help: "skip bad rows and write them to this file, each with its place and cause"},
+	{Name: "stats", Value: "FILE", Help: "write figures about the run to this file as JSON"},
+	{Name: "quiet", Short: "q", Help: "print no warnings"},
+}
+
+var outputOptions = []Option{
+	{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for (default: standard output)"},
+	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows or table (default: a table on a terminal, otherwise csv)"},
+}
+
+var rowOptions = []Option{
+	{Name: "select", Value: "COLUMNS", Help: "give only these columns, as a,b,c; the others are not even read"},
+	{Name: "where", Value: "EXPR", Help: "a condition on the columns, such as 'size > 5 and state == \"TX\"'"},
+	{Name: "limit", Value: "N", Help: "stop after this many rows"},
+}
+
+var inputOptions = []Option{
+	{Name: "geometry", Value: "COLUMN", Help: "the geometry column, or two as X,Y, where it is not found without help"},
+	{Name: "crs", Value: "CRS", Help: "state the coordinate system, such as EPSG:3857; nothing is transformed"},
+	{Name: "as-text", Help: "keep CSV and JSON values as text, which saves the pass that settles their types"},
+}
+
+var sideOptions = []Option{
+	{Name: "left-geometry", Value: "COLUMN", Help: "--geometry for the left input alone"},
+	{Name: "right-geometry", Value: "COLUMN", Help: "--geometry for the right input alone"},
+	{Name: "left-crs", Value: "CRS", Help: "--crs for the left input alone"},
+	{Name: "right-crs", Value: "CRS", Help: "--crs for the right input alone"},
+}
+
+var metricOption = Option{
+	Name: "metric", Value: "METRIC",
+	Help: "sphere, euclidean, manhattan or chebyshev (default: sphere for longitude and latitude, otherwise euclidean)",
+}

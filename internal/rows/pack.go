@@ -1,0 +1,92 @@
+package rows
+
+import (
+	"encoding/binary"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/rowcodec"
+)
+
+// Packer turns the rows of one chunk into self-contained bytes for spill files.
+type Packer struct {
+	chunk   *Chunk
+	encoder *rowcodec.Encoder
+}
+
+// Packer returns a Packer for one goroutine.
+func (c *Chunk) Packer() Packer { return Packer{chunk: c, encoder: rowcodec.NewEncoder(c.Columns)} }
+
+// Append packs a row: its number, its geometry and its columns.
+func (p Packer) Append(dst []byte, row int) []byte {
+	dst = binary.AppendUvarint(dst, uint64(p.chunk.Number(row)))
+	if p.chunk.Shapes != nil {
+		dst = p.chunk.Shapes.AppendPacked(dst, row)
+	}
+	return p.encoder.Append(dst, row)
+}
+
+// Unpacker collects packed rows of one side and makes a chunk of them.
+type Unpacker struct {
+	Side *Side
+
+	data []byte
+	ends []int
+	rows [][]byte
+}
+
+// unpackerOverhead is what an Unpacker holds for a row beside its bytes.
+const unpackerOverhead = 8 + 24
+
+// Add copies a packed row.
+func (u *Unpacker) Add(packed []byte) {
+	u.data = append(u.data, packed...)
+	u.ends = append(u.ends, len(u.data))
+}
+
+// Len is the number of rows collected.
+func (u *Unpacker) Len() int { return len(u.ends) }
+
+// Bytes is the memory that the collected rows take.
+func (u *Unpacker) Bytes() int { return len(u.data) + unpackerOverhead*len(u.ends) }
+
+// Chunk returns the rows collected, and starts afresh.
+func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
+	var shapes *geom.Array
+	if u.Side.Geometry != nil {
+		shapes = new(geom.Array)
+		shapes.Grow(len(u.ends), len(u.ends))
+	}
+	numbers := make([]int64, len(u.ends))
+	u.rows = u.rows[:0]
+	start := 0
+	for row, end := range u.ends {
+		number, size := binary.Uvarint(u.data[start:end])
+		rest := u.data[start+size : end]
+		if shapes != nil {
+			rest = shapes.Unpack(rest)
+		}
+		numbers[row], u.rows, start = int64(number), append(u.rows, rest), end
+	}
+	u.data, u.ends = u.data[:0], u.ends[:0]
+	columns, err := rowcodec.Decode(mem, u.Side.keptTypes(), u.rows)
+	if err != nil {
+		return nil, err
+	}
+	chunk := newChunk(columns, shapes, len(numbers))
+	chunk.numbers = numbers
+	return chunk, nil
+}
+
+func (s *Side) keptTypes() []arrow.DataType {
+	var types []arrow.DataType
+	for _, column := range s.kept {
+		types = append(types, s.Schema.Field(column).Type)
+	}
+	if len(s.Keys) > 0 {
+		types = append(types, arrow.BinaryTypes.Binary)
+	}
+	return types
+}

@@ -1,0 +1,139 @@
+package rows
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/gather"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/geom"
+)
+
+// Side is what a stage keeps of one input. It does not change once rows flow.
+type Side struct {
+	flow.Header
+	// Geometry is nil for a stage that needs none.
+	Geometry *geocol.Geometry
+	// Check, if set, refuses geometry that the stage cannot use.
+	Check func(shapes *geom.Array, row int) error
+	// Keys are the columns whose values must equal the other side's.
+	Keys []int
+
+	kept []int
+}
+
+// Keep makes chunks hold a column of the schema, and returns its place in Chunk.Columns.
+func (s *Side) Keep(column int) int {
+	if !slices.Contains(s.kept, column) {
+		s.kept = append(s.kept, column)
+	}
+	return slices.Index(s.kept, column)
+}
+
+// Needed marks the columns that the input must deliver.
+func (s *Side) Needed() flow.Columns {
+	needed := make(flow.Columns, s.Schema.NumFields())
+	columns := slices.Concat(s.kept, s.Keys)
+	if s.Geometry != nil {
+		columns = append(columns, s.Geometry.Columns()...)
+	}
+	for _, column := range columns {
+		needed[column] = true
+	}
+	return needed
+}
+
+// Read hands over the good rows of an input as chunks, in order, until it ends.
+func (s *Side) Read(ctx context.Context, env *flow.Env, input *flow.Input, take func(*Chunk) error) error {
+	var count int64
+	load := func(batch flow.Batch) error {
+		batch, shapes, err := s.Decode(env, batch)
+		if err != nil {
+			return err
+		}
+		defer batch.Record.Release()
+		if batch.Record.NumRows() == 0 {
+			return nil
+		}
+		chunk, err := s.chunkOf(env.Allocator(), batch.Record, shapes)
+		if err != nil {
+			return err
+		}
+		chunk.first = count
+		count += int64(chunk.length)
+		return take(chunk)
+	}
+	return input.Each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
+}
+
+func (s *Side) chunkOf(mem memory.Allocator, record arrow.Record, shapes *geom.Array) (*Chunk, error) {
+	length := int(record.NumRows())
+	columns := make([]arrow.Array, len(s.kept))
+	for i, column := range s.kept {
+		columns[i] = record.Column(column)
+	}
+	columns, err := detach(mem, columns, length)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.Keys) > 0 {
+		columns = append(columns, s.keysOf(mem, record))
+	}
+	return newChunk(columns, shapes, length), nil
+}
+
+// detach returns new references to the columns, or copies where they are
+// slices that would keep much larger buffers alive.
+func detach(mem memory.Allocator, columns []arrow.Array, length int) ([]arrow.Array, error) {
+	record := RecordOf(columns, length)
+	defer record.Release()
+	if gather.RecordBytes(record) <= gather.RowBytes(record)*3/2+columnOverhead*int64(len(columns)) {
+		for _, column := range columns {
+			column.Retain()
+		}
+		return columns, nil
+	}
+	all := make([]gather.Ref, length)
+	for row := range all {
+		all[row].Row = int32(row)
+	}
+	return takeRows(mem, columns, all)
+}
+
+// keysOf spells each row's key as text, so that 7 in Parquet equals 7 in CSV.
+// A key with a null in it is empty.
+func (s *Side) keysOf(mem memory.Allocator, record arrow.Record) arrow.Array {
+	keys := array.NewBinaryBuilder(mem, arrow.BinaryTypes.Binary)
+	defer keys.Release()
+	texts := make([]cell.Appender, len(s.Keys))
+	for i, column := range s.Keys {
+		texts[i] = cell.Text(record.Column(column))
+	}
+	var key []byte
+	for row := range int(record.NumRows()) {
+		key = key[:0]
+		for i, text := range texts {
+			if geocol.IsNull(record.Column(s.Keys[i]), row) {
+				key = key[:0]
+				break
+			}
+			key = text(key, row)
+			key = binary.LittleEndian.AppendUint32(key, uint32(len(key)))
+		}
+		keys.Append(key)
+	}
+	return keys.NewArray()
+}
+
+// SameKey reports whether two rows of sides with keys have equal ones, neither of them null.
+func SameKey(a *Chunk, i int, b *Chunk, j int) bool {
+	key := a.Columns[len(a.Columns)-1].(*array.Binary).Value(i)
+	return len(key) > 0 && string(key) == string(b.Columns[len(b.Columns)-1].(*array.Binary).Value(j))
+}

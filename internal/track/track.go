@@ -1,0 +1,139 @@
+// Package track is what rows carry beside their columns so that a graph can
+// run in event time and resume where it stopped: times, identities, watermarks
+// and source positions. It is the contract between topics, the stages that
+// hold rows, and the sinks that commit.
+//
+// Positions travel with the rows. A stage that has sent every result of the
+// rows up to some marks sends a mark of its own with their positions; a sink
+// commits those together with all that came before. After a restart the source
+// replays the rows that the stage still held, and the stage keeps quiet about them.
+package track
+
+import (
+	"math"
+	"time"
+)
+
+// Times are nanoseconds since 1970, between these.
+const (
+	Dawn = math.MinInt64
+	Dusk = math.MaxInt64
+)
+
+// Rows goes with one batch, which may be empty if there is a Mark. It does not change once sent.
+type Rows struct {
+	// IDs has a number for each row that is the same in every run. Partners
+	// has that of the right row, where rows are pairs; 0 stands for no row.
+	IDs, Partners []uint64
+	// Times has each row's event time, if Reading.Timed was asked for. No row is late.
+	Times []int64
+	// Replayed rows were read by an earlier run, which delivered all results among them.
+	Replayed bool
+	// Settled rows are replayed ones for which an earlier run has given its
+	// last word, because its input ended.
+	Settled bool
+	// Mark holds once these rows and all before them are dealt with.
+	Mark *Mark
+}
+
+// Mark says how far a stream has come. A source sends its first when it has
+// nothing more to replay (a table: when it has been read to the end it had at
+// the start), and no source of a graph sends new rows before all could do so.
+// After that one goes with nearly every batch, and alone if only time moves.
+type Mark struct {
+	// Watermark is a time that no later row comes before. It never falls, and
+	// in the first mark it is the one last committed, or Dawn.
+	Watermark int64
+	Positions []Position
+	// Paused is set in the last mark of a stream that stops although more may
+	// come. A stream that ends without it has ended for good.
+	Paused bool
+}
+
+// Position is a source's place in its input.
+type Position struct {
+	// Cursor is the source's own, and tells the sink how to commit it.
+	Cursor any
+	// Watermark is the source's at that place.
+	Watermark int64
+	// KeepFrom is the earliest time of a row that must be replayed after a
+	// restart. A source sets it to Dusk, for none, and stages lower it. Dawn
+	// asks for every row, timed or not.
+	KeepFrom int64
+	// Final is set by a stage that has given its last word on all rows so far.
+	Final bool
+}
+
+// Reading is how a stage wants a topic read.
+type Reading struct {
+	// Timed asks for Times and watermarks, from the column Time, or else from the messages.
+	Timed bool
+	Time  string
+	// Lateness is how far a row may trail its partition's newest time, and
+	// Idle how long a silent partition may hold time back.
+	Lateness, Idle time.Duration
+	// Whole is set if one process must see every partition.
+	Whole bool
+	// Table makes every process read the whole topic from its start, with no
+	// Positions. If Key is set too, a tombstone comes as a row that is null
+	// but for that column.
+	Table bool
+	Key   string
+}
+
+// Stream goes with the header of a stream whose batches have Rows.
+type Stream struct {
+	// Ask is called at most once, while a stage opens. It is nil once the
+	// stream is no longer the topic's own rows.
+	Ask func(Reading) error
+	// Resumable is set if progress is kept, so that the graph must carry marks to its sink.
+	Resumable bool
+	// Bounded is set if the stream will end by itself.
+	Bounded bool
+}
+
+// Slice describes the rows from..to of a batch of that length. Only the last slice has the mark.
+func (r *Rows) Slice(from, to, length int) *Rows {
+	if r == nil {
+		return nil
+	}
+	slice := *r
+	if to < length {
+		slice.Mark = nil
+	}
+	slice.IDs, slice.Partners, slice.Times = cut(r.IDs, from, to), cut(r.Partners, from, to), cut(r.Times, from, to)
+	return &slice
+}
+
+func cut[T any](values []T, from, to int) []T {
+	if values == nil {
+		return nil
+	}
+	return values[from:to]
+}
+
+// Thin describes the marked rows of a batch.
+func (r *Rows) Thin(keep []bool) *Rows {
+	if r == nil {
+		return nil
+	}
+	thin := *r
+	thin.IDs, thin.Partners, thin.Times = pick(r.IDs, keep), pick(r.Partners, keep), pick(r.Times, keep)
+	return &thin
+}
+
+func pick[T any](values []T, keep []bool) []T {
+	if values == nil {
+		return nil
+	}
+	picked := make([]T, 0, len(values))
+	for i, value := range values {
+		if keep[i] {
+			picked = append(picked, value)
+		}
+	}
+	return picked
+}
+
+// Marked reports whether there is a mark.
+func (r *Rows) Marked() bool { return r != nil && r.Mark != nil }

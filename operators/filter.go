@@ -1,0 +1,58 @@
+package operators
+
+import (
+	"context"
+	"slices"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/where"
+)
+
+// Filter returns a stage that keeps the rows for which a condition is true.
+func Filter(condition string) flow.Stage { return &filterStage{text: condition} }
+
+type filterStage struct {
+	text      string
+	env       *flow.Env
+	condition *where.Condition
+}
+
+func (s *filterStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
+	if err := checkInputs("filter", inputs, 1, 1); err != nil {
+		return flow.Header{}, mistake(err)
+	}
+	s.env = env
+	s.condition, err = where.Compile(s.text, inputs[0].Schema)
+	return inputs[0], mistake(inOption("--where", err))
+}
+
+func (s *filterStage) Prune(needed flow.Columns) []flow.Columns {
+	return alsoNeeding(needed, s.condition.Columns())
+}
+
+// alsoNeeding is what a stage needs that passes its one input on and reads some columns itself.
+func alsoNeeding(needed flow.Columns, columns []int) []flow.Columns {
+	if needed = slices.Clone(needed); needed != nil {
+		for _, column := range columns {
+			needed[column] = true
+		}
+	}
+	return []flow.Columns{needed}
+}
+
+func (s *filterStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	evaluator := s.condition.NewEvaluator()
+	return inputs[0].Each(ctx, func(batch flow.Batch) error {
+		keep := slices.Repeat([]bool{true}, int(batch.Record.NumRows()))
+		if err := evaluator.Filter(batch.Record.Columns(), len(keep), keep); err != nil {
+			batch.Record.Release()
+			return inOption("--where", err)
+		}
+		batch, err := rows.Thin(s.env.Allocator(), batch, keep)
+		if err != nil {
+			return err
+		}
+		return out.Send(ctx, batch)
+	})
+}

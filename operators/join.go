@@ -1,0 +1,214 @@
+package operators
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/join"
+	"github.com/nearjoin/nearjoin/internal/relate"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/suggest"
+)
+
+// Predicate relates a left geometry to a right one, exactly, by DE-9IM in the plane.
+type Predicate string
+
+// The predicates.
+const (
+	Intersects Predicate = "intersects"
+	Contains   Predicate = "contains"
+	Within     Predicate = "within"
+	Covers     Predicate = "covers"
+	CoveredBy  Predicate = "covered-by"
+	Touches    Predicate = "touches"
+	Crosses    Predicate = "crosses"
+	Overlaps   Predicate = "overlaps"
+	Equals     Predicate = "equals"
+)
+
+// How says which rows a join gives.
+type How string
+
+// The kinds of join. The last three give left columns only.
+const (
+	Inner How = "inner" // the pairs
+	Left  How = "left"  // the pairs, and left rows without a partner
+	Right How = "right" // the pairs, and right rows without a partner
+	Full  How = "full"  // the pairs, and all rows without a partner
+	Semi  How = "semi"  // left rows with a partner
+	Anti  How = "anti"  // left rows without a partner
+	Count How = "count" // every left row, with its number of partners as "matches"
+)
+
+// The algorithms of Join.
+const (
+	// Symmetric gives pairs while both inputs are still being read.
+	Symmetric Algorithm = "symmetric"
+	// Sweep sorts both inputs first.
+	Sweep Algorithm = "sweep"
+	// NestedLoop tests every pair.
+	NestedLoop Algorithm = "nested-loop"
+)
+
+// JoinOptions configure Join. The zero value gives all intersecting pairs.
+type JoinOptions struct {
+	Predicate Predicate
+	// Distance, such as "0.5" or "500m", joins rows at most that far apart
+	// instead, and adds the column "distance".
+	Distance string
+	Metric   Metric
+	How      How
+	// On names columns whose values must be equal on both sides.
+	On []string
+	// Where is a further part of the join condition, over the columns of a pair.
+	Where string
+	// Select picks and orders the output columns.
+	Select []string
+	// Limit ends the join after that many rows; 0 is no limit. With Count, they
+	// are the rows with the most matches, in descending order.
+	Limit int64
+	// LeftGeometry and RightGeometry name a column, or two as "X,Y", where the
+	// one that is found without help is not the one meant.
+	LeftGeometry, RightGeometry string
+	Algorithm                   Algorithm
+}
+
+// Join returns a stage that pairs the rows of two inputs by place, in no set
+// order. With one input it joins that with itself, and no row with itself.
+func Join(options JoinOptions) flow.Stage { return &joinStage{options: options} }
+
+type joinStage struct {
+	options JoinOptions
+	env     *flow.Env
+	memory  *flow.Reservation
+	space   *space
+	layout  rows.Layout
+	spec    join.Spec
+}
+
+func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
+	s.env, s.memory = env, env.Reserve()
+	if err := cmp.Or(checkInputs("join", inputs, 1, 2), checkLimit(s.options.Limit), s.chooseKind(), s.chooseAlgorithm()); err != nil {
+		return flow.Header{}, mistake(err)
+	}
+	if s.space, err = openSpace(inputs, [2]string{s.options.LeftGeometry, s.options.RightGeometry}); err != nil {
+		return flow.Header{}, mistake(err)
+	}
+	s.spec.Sides = s.space.sides
+	for _, step := range []func() error{s.chooseTest, s.findKeys, s.layOut} {
+		if err := step(); err != nil {
+			return flow.Header{}, mistake(err)
+		}
+	}
+	if s.space.self {
+		s.spec.Self = join.BothOrders
+		if s.spec.Pairs && s.spec.Predicate.Symmetric() && s.spec.Condition.Symmetric() {
+			s.spec.Self = join.EarlierLeft
+		}
+	}
+	return s.space.header("join", s.layout), nil
+}
+
+func (s *joinStage) chooseKind() error {
+	singles := [][2]join.Singles{
+		{}, {rows.Left: join.Unmatched}, {rows.Right: join.Unmatched}, {join.Unmatched, join.Unmatched},
+		{rows.Left: join.Matched}, {rows.Left: join.Unmatched}, {rows.Left: join.Counted},
+	}
+	how := s.options.How
+	i, err := choose("kind of join", how, Inner, Left, Right, Full, Semi, Anti, Count)
+	s.spec.Singles, s.spec.Pairs = singles[i], how != Semi && how != Anti && how != Count
+	if how == Count {
+		s.spec.Top = s.options.Limit
+	}
+	return err
+}
+
+func (s *joinStage) chooseAlgorithm() error {
+	names := []Algorithm{Auto, Symmetric, Sweep, NestedLoop}
+	i, err := choose("algorithm", s.options.Algorithm, names...)
+	s.spec.Algorithm = []join.Algorithm{join.Symmetric, join.Symmetric, join.Sweep, join.NestedLoop}[i]
+	s.env.Label("algorithm", string(names[max(i, 1)]))
+	return err
+}
+
+func (s *joinStage) chooseTest() (err error) {
+	name := string(cmp.Or(s.options.Predicate, Intersects))
+	predicate, ok := relate.Parse(name)
+	switch {
+	case !ok:
+		return suggest.Unknown("predicate", name, relate.Names)
+	case s.options.Distance == "":
+		s.spec.Predicate = predicate
+		if s.options.Metric == Sphere || s.space.curved() {
+			s.env.Warn("predicates take edges as straight lines in the plane; --distance 0 --metric sphere intersects on the globe")
+		}
+		_, err = choose("metric", s.options.Metric, Euclidean, Manhattan, Chebyshev, Sphere)
+		return err
+	case predicate != relate.Intersects:
+		return fmt.Errorf("--predicate %s and --distance are two different conditions (give one of them)", name)
+	}
+	s.spec.ByDistance = true
+	if s.spec.Metric, err = s.space.measure(s.options.Metric); err != nil {
+		return err
+	}
+	s.env.Label("metric", s.spec.Metric.String())
+	s.spec.Distance, err = s.space.length("--distance", s.options.Distance, s.spec.Metric)
+	return err
+}
+
+func (s *joinStage) findKeys() (err error) {
+	for _, side := range s.space.inputs() {
+		if side.Keys, err = rows.Positions(side.Schema, s.options.On); err != nil {
+			return fmt.Errorf("--on: %s: %w", side.Name, err)
+		}
+	}
+	return nil
+}
+
+func (s *joinStage) layOut() (err error) {
+	sides := s.space.sides
+	pair := rows.PairLayout(sides)
+	if s.spec.ByDistance {
+		pair = rows.PairLayout(sides, rows.Distance())
+	}
+	whole := pair
+	if !s.spec.Pairs {
+		if whole = rows.SingleLayout(sides[rows.Left]); s.options.How == Count {
+			whole = rows.SingleLayout(sides[rows.Left], rows.Count("matches"))
+		}
+		pair = pair.WithAliases(rows.SingleLayout(sides[rows.Left]))
+	}
+	s.spec.Condition, err = rows.NewCondition(s.options.Where, pair, sides)
+	if err != nil && s.options.How == Count {
+		// A clause about the number of matches can only be meant for the counted rows.
+		if onCounts, countErr := rows.NewCondition(s.options.Where, whole, sides); countErr == nil {
+			s.spec.CountCondition, err = onCounts, nil
+		}
+	}
+	if err != nil {
+		return inOption("--where", err)
+	}
+	s.layout, err = whole.Select(s.options.Select)
+	return inOption("--select", err)
+}
+
+func (s *joinStage) Prune(needed flow.Columns) []flow.Columns {
+	s.spec.Output = rows.NewOutput(s.env, s.layout, needed, s.space.sides)
+	return s.space.needs()
+}
+
+func (s *joinStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	s.spec.Output.Send = rows.Limited(out, s.options.Limit)
+	return untilLimit(join.Run(ctx, s.env, s.memory, s.env.Spill(), s.spec, inputs))
+}
+
+// untilLimit makes reaching a limit a good end.
+func untilLimit(err error) error {
+	if errors.Is(err, rows.ErrLimit) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,42 @@
+package operators
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
+)
+
+// Limit returns a stage that passes on the first rows of its input, and then
+// cancels what feeds only it. A limit of 0 passes none.
+func Limit(count int64) flow.Stage { return limitStage(count) }
+
+type limitStage int64
+
+func (s limitStage) Open(_ context.Context, _ *flow.Env, inputs []flow.Header) (flow.Header, error) {
+	if err := cmp.Or(checkInputs("limit", inputs, 1, 1), checkLimit(int64(s))); err != nil {
+		return flow.Header{}, mistake(err)
+	}
+	header := inputs[0]
+	header.Track = nil // the rows that are cut off must not count as delivered
+	return header, nil
+}
+
+func (s limitStage) Prune(needed flow.Columns) []flow.Columns { return []flow.Columns{needed} }
+
+func (s limitStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	remaining := int64(s)
+	if remaining == 0 {
+		return nil
+	}
+	return untilLimit(inputs[0].Each(ctx, func(batch flow.Batch) error {
+		defer batch.Record.Release()
+		length := min(batch.Record.NumRows(), remaining)
+		remaining -= length
+		if err := out.Send(ctx, flow.Batch{Record: batch.Record.NewSlice(0, length), Origin: batch.Origin}); err != nil || remaining > 0 {
+			return err
+		}
+		return rows.ErrLimit
+	}))
+}

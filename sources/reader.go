@@ -1,0 +1,81 @@
+package sources
+
+import (
+	"context"
+	"io"
+
+	"github.com/nearjoin/nearjoin/arrowio"
+	"github.com/nearjoin/nearjoin/flow"
+)
+
+// Reader returns a source that reads any format of arrowio. Messages call it
+// by the name, whose extension hints at the format. The source is not closed,
+// and a Read of it that blocks may outlast the run.
+func Reader(name string, source io.Reader, options Options) flow.Source {
+	return &readerSource{name: name, source: source, options: options}
+}
+
+type readerSource struct {
+	name    string
+	source  io.Reader
+	options Options
+
+	memory *flow.Reservation
+	pump   *pump
+	reader *arrowio.Reader
+}
+
+func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, err error) {
+	s.memory = env.Reserve()
+	s.memory.Grow(s.memory.Limit())
+	options := arrowio.ReadOptions{
+		Name: s.name, Geometry: s.options.Geometry, AsText: s.options.AsText,
+		Allocator: env.Allocator(), Workers: env.Workers(), Memory: s.memory.Limit(),
+		OnBadRow: env.Reject, OnWarning: env.Warn,
+	}
+	options.BatchRows, options.BatchBytes = env.BatchLimits()
+	header := flow.Header{Name: s.name}
+	var source io.Reader
+	if file, ok := asFile(s.source); ok {
+		source, header.Size = file, file.Size()
+	} else {
+		options.Memory /= 2
+		s.pump = startPump(s.source, int(options.Memory))
+		source, header.Live = s.pump, true
+		options.OnBadRow = func(row *flow.RowError) error { return s.stopOn(env.Reject(row)) }
+	}
+	defer s.stopWith(ctx)()
+	if s.reader, err = arrowio.NewReader(ctx, source, options); err != nil {
+		return header, err
+	}
+	header.Schema, err = s.options.mark(s.name, s.reader.Schema())
+	return header, err
+}
+
+// stopOn ends a Read that waits for the stream, if there is an error. A reader
+// cannot return before its own goroutines have, and one of them may be in that Read.
+func (s *readerSource) stopOn(err error) error {
+	if err != nil && s.pump != nil {
+		s.pump.stop(err)
+	}
+	return err
+}
+
+// stopWith ends a waiting Read along with the context, until the result is called.
+func (s *readerSource) stopWith(ctx context.Context) func() bool {
+	return context.AfterFunc(ctx, func() { _ = s.stopOn(context.Cause(ctx)) })
+}
+
+func (s *readerSource) Run(ctx context.Context, out *flow.Output) error {
+	defer s.memory.Shrink(s.memory.Limit())
+	defer s.stopWith(ctx)()
+	return s.reader.Read(ctx, out.Needed(), func(batch flow.Batch) error { return s.stopOn(out.Send(ctx, batch)) })
+}
+
+func (s *readerSource) Close() error {
+	_ = s.stopOn(io.ErrClosedPipe)
+	if s.reader == nil {
+		return nil
+	}
+	return s.reader.Close()
+}
