@@ -112,6 +112,14 @@ func NewReader(ctx context.Context, source io.Reader, options ReadOptions) (*Rea
 // Schema describes the input's columns.
 func (r *Reader) Schema() *arrow.Schema { return r.reader.Schema() }
 
+// Rows is the number of rows, where the format tells it beforehand.
+func (r *Reader) Rows() (rows int64, known bool) {
+	if counted, ok := r.reader.(interface{ Rows() int64 }); ok {
+		return counted.Rows(), true
+	}
+	return 0, false
+}
+
 // Read hands over every row, in order. Columns that are not needed are not
 // decoded, and come as placeholders. It can be called once.
 func (r *Reader) Read(ctx context.Context, needed flow.Columns, take func(flow.Batch) error) error {

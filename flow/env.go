@@ -15,6 +15,7 @@ import (
 type Env struct {
 	shared *shared
 	pool   *pool
+	store  *spill.Store
 
 	counters map[string]int64
 	labels   map[string]string
@@ -29,7 +30,7 @@ type shared struct {
 	draining  chan struct{}
 	drain     sync.Once
 
-	mutex    sync.Mutex // guards what follows, and every Env's counters and labels
+	mutex    sync.Mutex // guards what follows, and every node's figures
 	store    *spill.Store
 	began    time.Time
 	elapsed  time.Duration
@@ -43,6 +44,9 @@ func (s *shared) start(options Options, nodes []*node) {
 	defer s.mutex.Unlock()
 	s.options, s.began = options, time.Now()
 	s.store = spill.NewStore(spill.Options{Dir: options.SpillDir, Quota: options.SpillLimit})
+	for _, n := range nodes {
+		n.env.store = s.store.View()
+	}
 	s.budget.divide(options.Memory, nodes)
 }
 
@@ -71,7 +75,7 @@ func (e *Env) BatchLimits() (rows, bytes int) {
 }
 
 // Spill is the graph's temporary storage.
-func (e *Env) Spill() *spill.Store { return e.shared.store }
+func (e *Env) Spill() *spill.Store { return e.store }
 
 // Reject reports a bad row. If it returns nil the node leaves the row out;
 // otherwise the node stops with that error.

@@ -78,6 +78,7 @@ type node struct {
 	output Output
 	env    Env
 	opened bool
+	record nodeRecord
 	cancel context.CancelCauseFunc
 }
 

@@ -16,6 +16,9 @@ type Header struct {
 	// Size is a rough count of the stream's bytes, or 0 if that is unknown.
 	// A join reads the smaller input first when memory is short.
 	Size int64
+	// Rows is a rough count of a source's rows, or 0 if that is unknown. A stage
+	// gives its own estimate as the counter "estimated_rows".
+	Rows int64
 	// Live is set if the stream may fall silent for any length of time.
 	Live bool
 	// Track is opaque, and set if the batches have a Track.

@@ -11,7 +11,21 @@ import (
 var errUnwanted = errors.New("no stage reads this output any more")
 
 // Run runs the graph to its end and returns the first error.
-func (g *Graph) Run(ctx context.Context) (err error) {
+func (g *Graph) Run(ctx context.Context) error {
+	return g.within(ctx, func(ctx context.Context, fail context.CancelCauseFunc) error {
+		if err := g.open(ctx, fail, (*node).open); err != nil {
+			return err
+		}
+		g.prune()
+		if err := g.runNodes(ctx, fail); err != nil {
+			return err
+		}
+		return g.commit()
+	})
+}
+
+// within does the work between setting a graph up and closing it.
+func (g *Graph) within(ctx context.Context, work func(context.Context, context.CancelCauseFunc) error) (err error) {
 	if err := g.check(); err != nil {
 		return &OptionError{err}
 	}
@@ -28,23 +42,16 @@ func (g *Graph) Run(ctx context.Context) (err error) {
 			err = closeErr
 		}
 	}()
-	if err := g.open(ctx, fail); err != nil {
-		return err
-	}
-	g.prune()
-	if err := g.runNodes(ctx, fail); err != nil {
-		return err
-	}
-	return g.commit()
+	return work(ctx, fail)
 }
 
-func (g *Graph) open(ctx context.Context, fail context.CancelCauseFunc) error {
+func (g *Graph) open(ctx context.Context, fail context.CancelCauseFunc, open func(*node, context.Context) error) error {
 	// Sources open together, since one may wait for a writer that waits on another.
 	var sources sync.WaitGroup
 	for _, n := range g.nodes {
 		if n.source != nil {
 			sources.Go(func() {
-				if err := n.open(ctx); err != nil {
+				if err := n.noteOpen(open(n, ctx)); err != nil {
 					fail(err)
 				}
 			})
@@ -53,7 +60,7 @@ func (g *Graph) open(ctx context.Context, fail context.CancelCauseFunc) error {
 	sources.Wait()
 	for _, n := range g.nodes {
 		if n.source == nil && ctx.Err() == nil {
-			if err := n.open(ctx); err != nil {
+			if err := n.noteOpen(open(n, ctx)); err != nil {
 				return err
 			}
 		}
@@ -104,6 +111,7 @@ func (g *Graph) runNodes(ctx context.Context, fail context.CancelCauseFunc) erro
 	var running sync.WaitGroup
 	for i, n := range g.nodes {
 		running.Go(func() {
+			defer n.noteEnd()
 			// What goes wrong in a node that nobody reads cannot change the result.
 			if err := n.run(contexts[i]); err != nil && !errors.Is(context.Cause(contexts[i]), errUnwanted) {
 				fail(err)

@@ -30,11 +30,25 @@ type fileSink struct {
 	compressor io.WriteCloser
 }
 
-func (s *fileSink) Open(ctx context.Context, env *flow.Env, input flow.Header) (err error) {
+func (s *fileSink) chooseFormat() error {
 	s.options.Format = cmp.Or(s.options.Format, arrowio.FormatOf(s.path))
 	if s.options.Format == "" && filepath.Ext(s.path) != "" {
 		return &flow.OptionError{Err: fmt.Errorf(
 			"%s: the name tells no format (end it in .csv, .tsv, .jsonl, .geojson, .parquet, .arrow or .arrows, or give --format)", s.path)}
+	}
+	return nil
+}
+
+func (s *fileSink) Check(input flow.Header) error {
+	if err := s.chooseFormat(); err != nil {
+		return err
+	}
+	return s.named(s.writerSink.Check(input))
+}
+
+func (s *fileSink) Open(ctx context.Context, env *flow.Env, input flow.Header) (err error) {
+	if err := s.chooseFormat(); err != nil {
+		return err
 	}
 	if s.file, err = wholefile.Create(s.path); err != nil {
 		return err

@@ -26,6 +26,14 @@ type writerSink struct {
 	writer      *arrowio.Writer
 }
 
+func (s *writerSink) Check(input flow.Header) error {
+	writer, err := arrowio.NewWriter(io.Discard, input.Schema, arrowio.WriteOptions{Format: s.options.Format})
+	if err == nil {
+		writer.Release()
+	}
+	return err
+}
+
 func (s *writerSink) Open(_ context.Context, env *flow.Env, input flow.Header) (err error) {
 	memory := env.Reserve()
 	memory.Grow(memory.Limit())

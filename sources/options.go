@@ -1,13 +1,11 @@
 package sources
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/nearjoin/nearjoin/flow"
-	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
 
@@ -26,18 +24,9 @@ type Options struct {
 
 // mark records the options in the schema, for every later stage to find.
 func (o Options) mark(name string, schema *arrow.Schema) (*arrow.Schema, error) {
-	if o.Geometry == "" && o.CRS == "" {
-		return schema, nil
-	}
-	geometry, err := geocol.Find(schema, o.Geometry)
-	if errors.Is(err, geocol.ErrNone) {
-		err = fmt.Errorf("%w to give a CRS to (name a column, or two as X,Y, with --geometry, --left-geometry or --right-geometry)", err)
-	}
+	schema, err := geocol.Choose(schema, o.Geometry, o.CRS)
 	if err != nil {
 		return nil, &flow.OptionError{Err: fmt.Errorf("%s: %w", name, err)}
 	}
-	if o.CRS != "" {
-		geometry.CRS = crs.Parse(o.CRS)
-	}
-	return geometry.Marked(schema, geometry.CRS), nil
+	return schema, nil
 }

@@ -48,6 +48,7 @@ func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, 
 	if s.reader, err = arrowio.NewReader(ctx, source, options); err != nil {
 		return header, err
 	}
+	header.Rows = estimateRows(s.reader, source)
 	header.Schema, err = s.options.mark(s.name, s.reader.Schema())
 	return header, err
 }

@@ -26,6 +26,7 @@ func (s *recordsSource) Open(context.Context, *flow.Env) (flow.Header, error) {
 	header := flow.Header{Schema: s.schema, Name: recordsName}
 	for _, record := range s.records {
 		header.Size += gather.RowBytes(record)
+		header.Rows += record.NumRows()
 	}
 	return header, nil
 }

@@ -23,8 +23,14 @@ type Options struct {
 
 // Store hands out the space of one temporary file, and reuses what is removed.
 type Store struct {
-	options Options
+	*space
 	written atomic.Int64
+	parent  *Store
+}
+
+// space is what a store shares with its views.
+type space struct {
+	options Options
 	files   atomic.Uint64
 
 	mu       sync.Mutex
@@ -73,8 +79,12 @@ func NewStore(options Options) *Store {
 	if options.FS == nil {
 		options.FS = osFS{}
 	}
-	return &Store{options: options}
+	return &Store{space: &space{options: options}}
 }
+
+// View returns a store on the same file and quota whose Written counts only
+// what goes through it. Closing either closes both.
+func (s *Store) View() *Store { return &Store{space: s.space, parent: s} }
 
 // Written returns the total bytes written so far, removed or not.
 func (s *Store) Written() int64 { return s.written.Load() }
@@ -151,7 +161,9 @@ func (s *Store) write(e *extent, offset int64, data []byte) error {
 		return err
 	}
 	n, err := handle.WriteAt(data, e.offset+offset)
-	s.written.Add(int64(n))
+	for store := s; store != nil; store = store.parent {
+		store.written.Add(int64(n))
+	}
 	if err != nil || n < len(data) {
 		return s.failure("write", notEOF(cmp.Or(err, io.ErrShortWrite)))
 	}
