@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"fmt"
 
-	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio/jsonrow"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geojson"
+	"github.com/nearjoin/nearjoin/internal/jsonrow"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 

@@ -6,10 +6,10 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
-	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio/jsonrow"
 	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/geojson"
+	"github.com/nearjoin/nearjoin/internal/jsonrow"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 	"github.com/nearjoin/nearjoin/internal/wkb"
 )

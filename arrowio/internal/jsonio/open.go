@@ -11,10 +11,10 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
-	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio/jsonrow"
 	"github.com/nearjoin/nearjoin/arrowio/internal/textio"
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/jsonrow"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/nearjoin/nearjoin/arrowio/internal/jsonio/jsonrow"
 	"github.com/nearjoin/nearjoin/arrowio/internal/textio"
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/jsonrow"
 )
 
 // decoded is what became of a block.

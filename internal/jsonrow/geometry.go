@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/nearjoin/nearjoin/arrowio/internal/geotext"
 	"github.com/nearjoin/nearjoin/internal/geojson"
+	"github.com/nearjoin/nearjoin/internal/geotext"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 

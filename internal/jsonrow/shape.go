@@ -3,9 +3,9 @@ package jsonrow
 import (
 	"strconv"
 
-	"github.com/nearjoin/nearjoin/arrowio/internal/geotext"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geojson"
+	"github.com/nearjoin/nearjoin/internal/geotext"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 
