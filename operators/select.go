@@ -3,60 +3,165 @@ package operators
 import (
 	"context"
 	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/crs"
+	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/where"
 )
 
-// Select returns a stage that gives the named columns, in that order.
-func Select(columns ...string) flow.Stage { return &selectStage{names: columns} }
+// Select returns a stage that gives these columns, in this order. Each is a
+// column's name, "*" for all of them, or "EXPRESSION as NAME" in the language
+// of conditions, such as "name as airport" or "distance / 1000 as km".
+func Select(columns ...string) flow.Stage { return &selectStage{texts: columns} }
 
 type selectStage struct {
-	names     []string
-	positions []int
-	input     *arrow.Schema
-	output    *arrow.Schema
+	texts   []string
+	env     *flow.Env
+	columns []selection
+	input   *arrow.Schema
+	output  *arrow.Schema
 }
 
-func (s *selectStage) Open(_ context.Context, _ *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
+// selection is an output column: one of the input, or else what a formula gives.
+type selection struct {
+	field    arrow.Field
+	position int
+	formula  *where.Formula
+}
+
+func (s *selectStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
 	if err := checkInputs("select", inputs, 1, 1); err != nil {
 		return flow.Header{}, mistake(err)
 	}
-	if len(s.names) == 0 {
+	if len(s.texts) == 0 {
 		return flow.Header{}, mistake(errors.New("--select needs at least one column"))
 	}
 	header := inputs[0]
-	if s.positions, err = rows.Positions(header.Schema, s.names); err != nil {
-		return flow.Header{}, mistake(inOption("--select", err))
+	s.env, s.input = env, header.Schema
+	for _, text := range s.texts {
+		if err := s.add(text); err != nil {
+			return flow.Header{}, mistake(inOption("--select", err))
+		}
 	}
-	fields := make([]arrow.Field, len(s.positions))
-	for i, position := range s.positions {
-		fields[i] = rows.Chosen(header.Schema.Field(position))
+	fields := make([]arrow.Field, len(s.columns))
+	for i, column := range s.columns {
+		if slices.ContainsFunc(fields[:i], func(f arrow.Field) bool { return f.Name == column.field.Name }) {
+			return flow.Header{}, mistake(fmt.Errorf("--select: column %q is named twice", column.field.Name))
+		}
+		fields[i] = column.field
 	}
-	s.input, s.output = header.Schema, arrow.NewSchema(fields, nil)
+	s.output = arrow.NewSchema(fields, nil)
 	header.Schema = s.output
 	return header, nil
 }
 
+var aliased = regexp.MustCompile("(?is)^\\s*(.*\\S)\\s+as\\s+(`[^`]+`|[^\\s`\"']+)\\s*$")
+
+func (s *selectStage) add(text string) error {
+	parts := aliased.FindStringSubmatch(text)
+	switch {
+	case s.input.HasField(text) || text != "*" && parts == nil:
+		positions, err := rows.Positions(s.input, []string{text})
+		if err == nil {
+			s.take(positions[0], text)
+		}
+		return err
+	case text == "*":
+		for i, field := range s.input.Fields() {
+			if !rows.IsOptional(field) {
+				s.take(i, field.Name)
+			}
+		}
+		return nil
+	}
+	expression, name := parts[1], strings.Trim(parts[2], "`")
+	// A plain name is looked for first, since it may be geometry, which expressions cannot read.
+	if position := slices.Index(geocol.Names(s.input), strings.Trim(expression, "`")); position >= 0 {
+		s.take(position, name)
+		return nil
+	}
+	formula, err := where.CompileFormula(expression, s.input)
+	switch {
+	case err != nil:
+		return err
+	case formula.Column >= 0:
+		s.take(formula.Column, name)
+	default:
+		s.columns = append(s.columns, selection{field: arrow.Field{Name: name, Type: formula.Type, Nullable: true}, formula: formula})
+	}
+	return nil
+}
+
+func (s *selectStage) take(position int, name string) {
+	field := s.input.Field(position)
+	// Geometry that is known by its name alone must stay geometry under another.
+	if geometry, err := geocol.Find(s.input, ""); err == nil && name != field.Name && slices.Contains(geometry.Columns(), position) {
+		if !geometry.CRS.Known() && geometry.LonLat {
+			geometry.CRS = crs.LonLat
+		}
+		s.input = geometry.Marked(s.input, geometry.CRS)
+		for i, column := range s.columns {
+			if column.formula == nil {
+				s.columns[i].field.Metadata = rows.Chosen(s.input.Field(column.position)).Metadata
+			}
+		}
+		field = s.input.Field(position)
+	}
+	field.Name = name
+	s.columns = append(s.columns, selection{field: rows.Chosen(field), position: position})
+}
+
 func (s *selectStage) Prune(needed flow.Columns) []flow.Columns {
 	ofInput := make(flow.Columns, s.input.NumFields())
-	for i, position := range s.positions {
-		ofInput[position] = needed.Has(i)
+	for i, column := range s.columns {
+		read := []int{column.position}
+		if column.formula != nil {
+			read = column.formula.Columns()
+		}
+		for _, position := range read {
+			ofInput[position] = ofInput[position] || needed.Has(i)
+		}
 	}
 	return []flow.Columns{ofInput}
 }
 
 func (s *selectStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
-	makeRecord := out.Needed().RecordMaker(s.output)
-	return inputs[0].Each(ctx, func(batch flow.Batch) error {
+	return inputs[0].Each(ctx, reshaping(ctx, out, s.output, func(record arrow.Record, i int) (arrow.Array, error) {
+		if formula := s.columns[i].formula; formula != nil {
+			column, err := formula.Compute(s.env.Allocator(), record.Columns(), int(record.NumRows()))
+			return column, inOption("--select", err)
+		}
+		column := record.Column(s.columns[i].position)
+		column.Retain()
+		return column, nil
+	}))
+}
+
+// reshaping returns a function that sends a batch's rows in another schema, whose needed columns it asks for.
+func reshaping(ctx context.Context, out *flow.Output, schema *arrow.Schema, column func(arrow.Record, int) (arrow.Array, error)) func(flow.Batch) error {
+	makeRecord := out.Needed().RecordMaker(schema)
+	return func(batch flow.Batch) (err error) {
 		defer batch.Record.Release()
-		columns := make([]arrow.Array, len(s.positions))
-		for i, position := range s.positions {
-			columns[i] = batch.Record.Column(position)
-			columns[i].Retain()
+		columns := make([]arrow.Array, schema.NumFields())
+		for i := range columns {
+			if !out.Needed().Has(i) {
+				continue
+			}
+			if columns[i], err = column(batch.Record, i); err != nil {
+				for _, made := range slices.DeleteFunc(columns, func(a arrow.Array) bool { return a == nil }) {
+					made.Release()
+				}
+				return err
+			}
 		}
 		return out.Send(ctx, flow.Batch{Record: makeRecord(columns, int(batch.Record.NumRows())), Origin: batch.Origin, Track: batch.Track})
-	})
+	}
 }

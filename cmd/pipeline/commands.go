@@ -26,7 +26,8 @@ func (a *app) rootCommand() *cobra.Command {
 	for _, command := range plan.Commands {
 		root.AddCommand(a.planCommand(command))
 	}
-	root.AddCommand(a.demoCommand())
+	root.AddCommand(a.runCommand(), a.checkCommand(), a.explainCommand(), a.demoCommand())
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", fmt.Sprintf(".FlagUsagesWrapped %d ", a.screen.width())))
 	return root
 }
 
@@ -51,7 +52,7 @@ func (a *app) planCommand(command *plan.Command) *cobra.Command {
 			return nil
 		},
 		RunE: func(c *cobra.Command, inputs []string) error {
-			_, err := a.run(c.Context(), plan.Call{Command: command, Inputs: inputs, Options: givenFlags(c)}, a.host)
+			_, err := a.call(c.Context(), plan.Call{Command: command, Inputs: inputs, Options: givenFlags(c)}, a.host)
 			return err
 		},
 	}
@@ -60,22 +61,18 @@ func (a *app) planCommand(command *plan.Command) *cobra.Command {
 }
 
 // flagValue is any flag's text, which the plan interprets.
-type flagValue struct{ text, kind string }
+type flagValue struct {
+	option plan.Option
+	text   string
+}
 
 func (v *flagValue) String() string { return v.text }
 
-func (v *flagValue) Type() string { return v.kind }
+func (v *flagValue) Type() string { return v.option.Value }
 
-func (v *flagValue) Set(text string) error {
-	switch {
-	case v.text == "" || v.text == text:
-		v.text = text
-	case v.kind == "COLUMNS":
-		v.text += "," + text
-	default:
-		return fmt.Errorf("it was already given as %q", v.text)
-	}
-	return nil
+func (v *flagValue) Set(argument string) (err error) {
+	v.text, err = v.option.Add(v.text, argument)
+	return err
 }
 
 func addFlags(c *cobra.Command, options []plan.Option) {
@@ -83,10 +80,21 @@ func addFlags(c *cobra.Command, options []plan.Option) {
 	for _, option := range options {
 		if option.Value == "" {
 			c.Flags().BoolP(option.Name, option.Short, false, option.Help)
-		} else {
-			c.Flags().VarP(&flagValue{kind: option.Value}, option.Name, option.Short, option.Help)
+			continue
 		}
+		c.Flags().VarPF(&flagValue{option: option}, option.Name, option.Short, option.Help).NoOptDefVal = option.Implied
+		_ = c.RegisterFlagCompletionFunc(option.Name, completionOf(option)) // fails only for a flag that is not there
 	}
+}
+
+func completionOf(option plan.Option) cobra.CompletionFunc {
+	switch option.Value {
+	case "FILE":
+		return cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault)
+	case "DIR":
+		return cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
+	}
+	return cobra.FixedCompletions(option.Choices(), cobra.ShellCompDirectiveNoFileComp)
 }
 
 func givenFlags(c *cobra.Command) map[string]string {

@@ -30,14 +30,14 @@ func (a *app) demoCommand() *cobra.Command {
 			host := a.host
 			host.Embedded = map[string][]byte{airportsName: airports, countiesName: counties}
 			if options := givenFlags(c); len(options) > 0 {
-				_, err := a.run(c.Context(), plan.Call{Command: plan.Join, Inputs: []string{airportsName, countiesName}, Options: options}, host)
+				_, err := a.call(c.Context(), plan.Call{Command: plan.Join, Inputs: []string{airportsName, countiesName}, Options: options}, host)
 				return err
 			}
 			return a.tour(c.Context(), host)
 		},
 	}
 	addFlags(c, slices.DeleteFunc(plan.Join.Options(), func(option plan.Option) bool {
-		return !slices.Contains([]string{"output", "format", "select", "where", "limit", "stats", "quiet"}, option.Name)
+		return !slices.Contains([]string{"output", "format", "select", "where", "limit", "stats", "explain", "quiet"}, option.Name)
 	}))
 	return c
 }
@@ -45,14 +45,14 @@ func (a *app) demoCommand() *cobra.Command {
 // tour shows two joins, each with its question and its command.
 func (a *app) tour(ctx context.Context, host plan.Host) error {
 	show := func(question string, inputs []string, flags ...string) (*plan.Plan, error) {
-		options := map[string]string{"format": "table"}
+		options := map[string]string{"format": "table", "quiet": "true"}
 		fmt.Fprintf(a.stderr, "%s\n\n  $ pipeline join %s %s", question, inputs[0], inputs[1])
 		for flag := range slices.Chunk(flags, 2) {
 			options[flag[0]] = flag[1]
 			fmt.Fprintf(a.stderr, " --%s %s", flag[0], flag[1])
 		}
 		fmt.Fprint(a.stderr, "\n\n")
-		return a.run(ctx, plan.Call{Command: plan.Join, Inputs: inputs, Options: options}, host)
+		return a.call(ctx, plan.Call{Command: plan.Join, Inputs: inputs, Options: options}, host)
 	}
 	_, err := show("Which county is each US airport in? One file has a longitude and latitude\nfor each airport, and the other has the outline of each county.",
 		[]string{airportsName, countiesName}, "select", "iata,name,county,state", "limit", "8")

@@ -28,6 +28,12 @@ func main() {
 		stderr:  os.Stderr,
 		prepare: func(p *plan.Plan) { prepareProcess(p, cancel) },
 	}
+	if a.screen = screenOf(os.Stderr); a.screen != nil {
+		a.stderr = a.screen.share(a.stderr)
+		if a.host.Terminal {
+			a.host.Stdout = a.screen.share(a.host.Stdout)
+		}
+	}
 	os.Exit(a.execute(ctx, os.Args[1:]))
 }
 
@@ -35,6 +41,8 @@ func main() {
 type app struct {
 	host   plan.Host
 	stderr io.Writer
+	// screen is nil unless standard error is a terminal.
+	screen *screen
 	// prepare is called before a plan runs.
 	prepare func(*plan.Plan)
 	// started is set once the arguments have been understood.
@@ -70,12 +78,34 @@ func (a *app) execute(ctx context.Context, args []string) int {
 	return exitFailed
 }
 
-func (a *app) run(ctx context.Context, call plan.Call, host plan.Host) (*plan.Plan, error) {
+func (a *app) call(ctx context.Context, call plan.Call, host plan.Host) (*plan.Plan, error) {
+	description, err := call.Describe()
+	if err != nil {
+		return nil, err
+	}
+	return a.run(ctx, description, host)
+}
+
+func (a *app) run(ctx context.Context, description *plan.Description, host plan.Host) (*plan.Plan, error) {
 	a.started = true
-	p, err := plan.Build(call, host)
+	p, err := plan.Build(description, host)
 	if err != nil {
 		return nil, err
 	}
 	a.prepare(p)
-	return p, p.Run(ctx)
+	// Rows in a pipe may reach the same terminal at any moment, by way of another program.
+	watched := a.screen != nil && !p.Quiet && (host.Terminal || !p.WritesStdout)
+	stopProgress := func() {}
+	if watched {
+		stopProgress = a.screen.follow(p.Progress)
+	}
+	err = p.Run(ctx)
+	stopProgress()
+	if err == nil && p.ExplainAs != "" {
+		fmt.Fprint(a.stderr, p.Explain(p.ExplainAs))
+	}
+	if err == nil && watched {
+		fmt.Fprintln(a.stderr, p.Summary())
+	}
+	return p, err
 }

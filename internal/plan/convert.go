@@ -11,16 +11,20 @@ var _ = register(&Command{
 	Example: `pipeline convert counties.geojson -o counties.parquet
 pipeline convert airports.csv --where 'state == "TX"' --format geojson`,
 	build: func(inputs []flow.Stream, v *values) flow.Stream {
-		stream := inputs[0].Via(operators.Validate())
-		if where := v.text("where"); where != "" {
-			stream = stream.Via(operators.Filter(where))
-		}
-		if limit := v.count("limit", 0); limit > 0 {
-			stream = stream.Via(operators.Limit(limit))
-		}
-		if columns := v.list("select"); columns != nil {
-			stream = stream.Via(operators.Select(columns...))
-		}
-		return stream
+		return applyRowOptions(inputs[0].Via(operators.Validate()), v)
 	},
 })
+
+// applyRowOptions adds a stage for each of --where, --limit and --select that is given.
+func applyRowOptions(stream flow.Stream, v *values) flow.Stream {
+	if where := v.text("where"); where != "" {
+		stream = stream.Via(operators.Filter(where))
+	}
+	if v.has("limit") {
+		stream = stream.Via(operators.Limit(v.count("limit", 0)))
+	}
+	if columns := v.list("select"); columns != nil {
+		stream = stream.Via(operators.Select(columns...))
+	}
+	return stream
+}

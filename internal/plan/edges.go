@@ -3,11 +3,9 @@ package plan
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
@@ -17,83 +15,71 @@ import (
 
 const standardStream = "-"
 
-func inputOf(paths []string, i int, output arrowio.Format, v *values, host Host) flow.Source {
-	side := [...]string{"left-", "right-"}[i]
-	for _, name := range []string{"right-geometry", "right-crs"} {
-		if len(paths) == 1 && v.has(name) {
-			v.err = cmp.Or(v.err, fmt.Errorf("--%s needs a second input; name the same input twice to join two of its columns", name))
-		}
+// sourceOf is the one place where a path and its options become a source.
+func (p *Plan) sourceOf(s *step) flow.Source {
+	options := sources.Options{Geometry: s.text("geometry"), CRS: s.text("crs"), AsText: s.isSet("as-text") || !p.typesShow()}
+	if content, ok := p.host.Embedded[s.path]; ok {
+		return sources.Reader(s.path, bytes.NewReader(content), options)
 	}
-	// Types show neither in CSV nor in the rows chosen, unless a condition reads them.
-	untyped := (output == arrowio.CSV || output == arrowio.TSV) && !v.has("where")
-	options := sources.Options{
-		Geometry: cmp.Or(v.text(side+"geometry"), v.text("geometry")),
-		CRS:      cmp.Or(v.text(side+"crs"), v.text("crs")),
-		AsText:   v.isSet("as-text") || untyped,
+	if s.path == standardStream {
+		return sources.Reader("standard input", p.host.Stdin, options)
 	}
-	if content, ok := host.Embedded[paths[i]]; ok {
-		return sources.Reader(paths[i], bytes.NewReader(content), options)
-	}
-	if paths[i] == standardStream {
-		return sources.Reader("standard input", host.Stdin, options)
-	}
-	return sources.File(paths[i], options)
+	return sources.File(s.path, options)
 }
 
-// outputPath is empty for standard output.
-func outputPath(v *values) string {
-	if path := v.text("output"); path != standardStream {
-		return path
+// sinkOf is the one place where a path and its options become a sink.
+func (p *Plan) sinkOf(s *step) flow.Sink {
+	options := sinks.Options{Format: p.formatOf(s)}
+	if s.path != standardStream {
+		return sinks.File(s.path, options)
 	}
-	return ""
+	if p.host.Terminal && slices.Contains([]arrowio.Format{arrowio.Parquet, arrowio.Arrow, arrowio.ArrowStream}, options.Format) {
+		s.err = cmp.Or(s.err, fmt.Errorf("--format %s is not text for a terminal (write it to a file with -o, or to a pipe)", options.Format))
+	}
+	p.WritesStdout = true
+	return sinks.Writer(p.host.Stdout, options)
 }
 
-func outputOf(v *values, host Host) (flow.Sink, arrowio.Format, error) {
-	format := arrowio.Format(v.text("format"))
-	if path := outputPath(v); path != "" {
-		return sinks.File(path, sinks.Options{Format: format}), cmp.Or(format, arrowio.FormatOf(path)), nil
+// formatOf gives a sink's format, or nothing if neither its options nor its path tell one.
+func (p *Plan) formatOf(sink *step) arrowio.Format {
+	format := arrowio.Format(sink.text("format"))
+	if sink.path != standardStream {
+		return cmp.Or(format, arrowio.FormatOf(sink.path), sink.inputs[0].to.endsIn())
 	}
-	var err error
-	if host.Terminal {
-		format = cmp.Or(format, arrowio.Table)
-		if format == arrowio.Parquet || format == arrowio.Arrow || format == arrowio.ArrowStream {
-			err = fmt.Errorf("--format %s is not text for a terminal (write it to a file with -o, or to a pipe)", format)
-		}
+	if p.host.Terminal {
+		return cmp.Or(format, arrowio.Table)
 	}
-	format = cmp.Or(format, arrowio.CSV)
-	return sinks.Writer(host.Stdout, sinks.Options{Format: format}), format, err
+	return cmp.Or(format, arrowio.CSV)
 }
 
-// checkPaths keeps a run from writing over one of its inputs, or twice to one file.
-func checkPaths(inputs []string, v *values) error {
-	if i := slices.Index(inputs, standardStream); i >= 0 && slices.Contains(inputs[i+1:], standardStream) {
-		return errors.New("standard input can be read only once (leave out the second input to join it with itself)")
+func (s *step) endsIn() arrowio.Format {
+	if s.command == nil {
+		return ""
 	}
-	var outputs []string
-	for _, option := range []string{"output", "rejects", "stats"} {
-		path := v.text(option)
-		if path == "" || path == standardStream {
+	return s.command.endsIn
+}
+
+// typesShow reports whether the types of columns can change the result. They
+// show neither in CSV nor in the rows chosen, unless an expression reads them.
+func (p *Plan) typesShow() bool {
+	computes := func(s *step) bool {
+		return s.has("where") || s.has("columns") || strings.Contains(strings.ToLower(s.text("select")), " as ")
+	}
+	typed := func(s *step) bool { return p.formatOf(s) != arrowio.CSV && p.formatOf(s) != arrowio.TSV }
+	return slices.ContainsFunc(slices.Concat(p.stages, p.sinks), computes) || slices.ContainsFunc(p.sinks, typed)
+}
+
+// checkEnding keeps the rows of a stage that must end in a file from going anywhere else.
+func (p *Plan) checkEnding(reader *step) error {
+	for _, input := range reader.inputs {
+		format := input.to.endsIn()
+		if format == "" {
 			continue
 		}
-		same := func(other string) bool { return sameFile(path, other) }
-		if slices.ContainsFunc(inputs, same) {
-			return fmt.Errorf("--%s %s would overwrite an input (choose another name)", option, path)
+		changes := slices.ContainsFunc(optionNames(rowOptions), reader.has)
+		if reader.command != nil || changes || reader.path == standardStream || p.formatOf(reader) != format {
+			return p.mistake(input.at, fmt.Errorf("%s must be written unchanged to a file, such as places.%s", input.to.kind, format))
 		}
-		if slices.ContainsFunc(outputs, same) {
-			return fmt.Errorf("--%s %s is already another output (choose another name)", option, path)
-		}
-		outputs = append(outputs, path)
 	}
 	return nil
-}
-
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	if errA == nil && errB == nil {
-		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
-	}
-	absoluteA, _ := filepath.Abs(a)
-	absoluteB, _ := filepath.Abs(b)
-	return absoluteA == absoluteB
 }

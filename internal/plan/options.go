@@ -1,12 +1,57 @@
 package plan
 
-// Option describes a flag.
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// Option describes a flag, which is also a key of a graph file and a line of docs/reference.md.
 type Option struct {
 	Name  string
 	Short string
 	// Value names the argument in help. A switch has none.
 	Value string
-	Help  string
+	// Help starts with the values, as in "a (default), b or c", if there are only so many.
+	Help string
+	// Implied is the argument of a flag that is given without one.
+	Implied string
+	// Repeats is set if the flag may be given several times, and the key may hold a list.
+	Repeats bool
+}
+
+// repeatSeparator stands between the arguments of a flag that repeats. No argument can hold it.
+const repeatSeparator = "\x00"
+
+// Add gives the option's text once it has been given a further argument.
+func (o Option) Add(text, argument string) (string, error) {
+	switch {
+	case text == "":
+		return argument, nil
+	case o.Repeats:
+		return text + repeatSeparator + argument, nil
+	case text == argument:
+		return text, nil
+	case o.listsColumns():
+		return text + "," + argument, nil
+	}
+	return "", fmt.Errorf("it was already given as %q", text)
+}
+
+func (o Option) listsColumns() bool { return o.Value == "COLUMNS" }
+
+var (
+	remark     = regexp.MustCompile(` \([^)]*\)`)
+	choiceList = regexp.MustCompile(`^((?:[a-z0-9-]+, )*[a-z0-9-]+) or ([a-z0-9-]+)(?:$|[:;])`)
+)
+
+// Choices lists the values that the option's help starts with.
+func (o Option) Choices() []string {
+	match := choiceList.FindStringSubmatch(remark.ReplaceAllString(o.Help, ""))
+	if match == nil {
+		return nil
+	}
+	return append(strings.Split(match[1], ", "), match[2])
 }
 
 // runOptions hold for a whole graph.
@@ -19,11 +64,14 @@ var runOptions = []Option{
 	{Name: "on-bad-row", Value: "ACTION", Help: "fail (default) or skip"},
 	{Name: "rejects", Value: "FILE", Help: "skip bad rows and write them to this file, each with its place and cause"},
 	{Name: "stats", Value: "FILE", Help: "write figures about the run to this file as JSON"},
-	{Name: "quiet", Short: "q", Help: "print no warnings"},
+	{Name: "explain", Value: "STYLE", Implied: "text", Help: "text or mermaid: after the run, print the plan with each node's rows, time and spilled bytes"},
+	{Name: "quiet", Short: "q", Help: "print no warnings, progress or closing line"},
 }
 
+var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for (default: standard output)"}
+
+// outputOptions are a sink's.
 var outputOptions = []Option{
-	{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for (default: standard output)"},
 	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows or table (default: a table on a terminal, otherwise csv)"},
 }
 
@@ -33,10 +81,14 @@ var rowOptions = []Option{
 	{Name: "limit", Value: "N", Help: "stop after this many rows"},
 }
 
-var inputOptions = []Option{
+// inputOptions are a source's.
+var inputOptions = append(geometryOptions, []Option{
+	{Name: "as-text", Help: "keep CSV and JSON values as text, which saves the pass that settles their types"},
+}...)
+
+var geometryOptions = []Option{
 	{Name: "geometry", Value: "COLUMN", Help: "the geometry column, or two as X,Y, where it is not found without help"},
 	{Name: "crs", Value: "CRS", Help: "state the coordinate system, such as EPSG:3857; nothing is transformed"},
-	{Name: "as-text", Help: "keep CSV and JSON values as text, which saves the pass that settles their types"},
 }
 
 var sideOptions = []Option{

@@ -5,19 +5,12 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/wholefile"
 	"github.com/nearjoin/nearjoin/operators"
 )
-
-// Call is one use of a command.
-type Call struct {
-	Command *Command
-	Inputs  []string
-	// Options holds the flags that were given, by name.
-	Options map[string]string
-}
 
 // Host is what a plan takes from the process around it.
 type Host struct {
@@ -30,30 +23,57 @@ type Host struct {
 	Embedded map[string][]byte
 }
 
-// Plan is a graph that is ready to run once.
+// Plan is a graph that is ready to be run or checked, once.
 type Plan struct {
+	*Description
 	// Memory is the budget in bytes.
 	Memory int64
-	// WritesStdout is set if the rows go to Host.Stdout.
+	// WritesStdout is set if rows go to Host.Stdout.
 	WritesStdout bool
+	Quiet        bool
+	// ExplainAs is the style in which the run is to be explained, if at all.
+	ExplainAs Style
 
-	graph     *flow.Graph
-	inputs    []flow.Stream
-	stage     flow.Stream
-	result    flow.Stream
+	host  Host
+	graph *flow.Graph
+	// owners has the step of each node of the graph.
+	owners    []*step
 	badRows   *badRows
 	statsPath string
-	// pairs is set if the command has a right side, which in a self-join is its one input.
-	pairs bool
+	ran       bool
 }
 
-// Build checks a call and makes its graph. It reads and writes nothing.
-func Build(call Call, host Host) (*Plan, error) {
-	v := &values{given: call.Options}
-	if v.isSet("quiet") {
-		host.Warn = func(string) {}
+const (
+	mostWorkers   = 1024
+	mostBatchRows = 1 << 24
+	leastMemory   = 1 << 20
+)
+
+// Build checks a description and makes its graph. It reads and writes nothing.
+func Build(d *Description, host Host) (*Plan, error) {
+	p := &Plan{Description: d, host: host}
+	p.applySettings(d.settings.values)
+	p.addSteps()
+	for _, s := range append(d.steps(), d.settings) {
+		if s.err != nil {
+			return nil, d.mistake(s.placeOfError(s.err), s.err)
+		}
+		if err := p.checkEnding(s); err != nil {
+			return nil, err
+		}
 	}
-	p := &Plan{Memory: cmp.Or(v.size("memory"), flow.DefaultMemory()), badRows: newBadRows(v, host.Warn), statsPath: v.text("stats")}
+	return p, d.checkPaths()
+}
+
+func (p *Plan) applySettings(v *values) {
+	p.Memory, p.Quiet, p.statsPath = cmp.Or(v.size("memory"), flow.DefaultMemory()), v.isSet("quiet"), v.text("stats")
+	if p.Memory < leastMemory {
+		v.fail("memory", "at least 1MiB")
+	}
+	if p.ExplainAs = Style(v.text("explain")); v.has("explain") && !slices.Contains(Styles, p.ExplainAs) {
+		v.fail("explain", "text or mermaid")
+	}
+	p.badRows = newBadRows(v, p.warn)
 	p.graph = flow.NewGraph(flow.Options{
 		Memory:     p.Memory,
 		SpillDir:   v.text("spill-dir"),
@@ -61,31 +81,70 @@ func Build(call Call, host Host) (*Plan, error) {
 		Workers:    int(min(v.count("workers", 1), mostWorkers)),
 		BatchRows:  int(min(v.count("batch-rows", 1), mostBatchRows)),
 		OnBadRow:   p.badRows.decide,
-		OnWarning:  host.Warn,
+		OnWarning:  p.warn,
 	})
-	sink, format, sinkErr := outputOf(v, host)
-	for i := range call.Inputs {
-		p.inputs = append(p.inputs, p.graph.From(inputOf(call.Inputs, i, format, v, host)))
-	}
-	p.stage, p.pairs = call.Command.build(p.inputs, v), call.Command.MostInputs > 1
-	if p.result = p.stage; v.has("limit") && v.count("limit", 0) == 0 {
-		p.result = p.stage.Via(operators.Limit(0))
-	}
-	p.result.To(sink)
-	p.WritesStdout = outputPath(v) == ""
-	if err := cmp.Or(v.err, sinkErr, checkPaths(call.Inputs, v)); err != nil {
-		return nil, &flow.OptionError{Err: err}
-	}
-	return p, nil
 }
 
-const (
-	mostWorkers   = 1024
-	mostBatchRows = 1 << 24
-)
+func (p *Plan) warn(message string) {
+	if !p.Quiet {
+		p.host.Warn(p.secrets.hide(message))
+	}
+}
+
+func (p *Plan) addSteps() {
+	streams := map[*step]flow.Stream{}
+	for _, s := range p.sources {
+		streams[s] = p.graph.From(p.sourceOf(s))
+		p.claimNodes(s)
+	}
+	for _, s := range p.stages {
+		streams[s] = addStage(s, streams)
+		p.claimNodes(s)
+	}
+	for _, s := range p.sinks {
+		streams[s] = applyRowOptions(streams[s.inputs[0].to], s.values)
+		p.claimNodes(s)
+	}
+	// Nodes open in order, so every stage finds its mistakes before a sink writes a header.
+	for _, s := range p.sinks {
+		streams[s].To(p.sinkOf(s))
+		p.claimNodes(s)
+	}
+}
+
+func addStage(s *step, streams map[*step]flow.Stream) flow.Stream {
+	inputs := make([]flow.Stream, len(s.inputs))
+	for i, input := range s.inputs {
+		inputs[i] = streams[input.to]
+		if geometry, crs := geometryOf(s.values, i, len(inputs)); geometry != "" || crs != "" {
+			inputs[i] = inputs[i].Via(geometryChoice{geometry, crs})
+		}
+	}
+	stream := s.command.build(inputs, s.values)
+	if s.has("limit") && s.count("limit", 0) == 0 {
+		stream = stream.Via(operators.Limit(0)) // to a stage's own option, 0 means no limit
+	}
+	return stream
+}
+
+// claimNodes notes that the nodes added since the last call are the step's.
+func (p *Plan) claimNodes(s *step) {
+	p.owners = append(p.owners, slices.Repeat([]*step{s}, len(p.graph.Nodes())-len(p.owners))...)
+}
+
+// Check finds what would stop the graph before its first row. It reads the
+// inputs as far as their schemas, and writes nothing.
+func (p *Plan) Check(ctx context.Context) error {
+	return p.blame(p.badRows.advise(p.graph.Check(ctx)))
+}
 
 // Run runs the graph, and writes the rejects and the stats that were asked for.
-func (p *Plan) Run(ctx context.Context) (err error) {
+func (p *Plan) Run(ctx context.Context) error {
+	p.ran = true
+	return p.blame(p.run(ctx))
+}
+
+func (p *Plan) run(ctx context.Context) (err error) {
 	var statsFile *wholefile.File
 	if p.statsPath != "" {
 		if statsFile, err = wholefile.Create(p.statsPath); err != nil {
@@ -98,6 +157,9 @@ func (p *Plan) Run(ctx context.Context) (err error) {
 	}
 	defer p.badRows.close()
 	runErr := p.graph.Run(ctx)
+	if errors.Is(runErr, ErrReaderLeft) && len(p.sinks) > 1 {
+		return errors.New("standard output was closed, so the other sinks were not finished (give that sink a limit)")
+	}
 	if runErr != nil && !errors.Is(runErr, ErrReaderLeft) {
 		return p.badRows.advise(runErr)
 	}

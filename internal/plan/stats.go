@@ -4,39 +4,94 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
 )
 
+// The label and the counter with which a stage tells explain of itself.
+const (
+	stepLabel       = "step"
+	estimateCounter = "estimated_rows"
+)
+
+// figures are those of each step's last node, with the counters, labels and spilled bytes of all its nodes.
+func (p *Plan) figures() map[*step]flow.NodeStats {
+	figures := map[*step]flow.NodeStats{}
+	for i, node := range p.graph.Nodes() {
+		earlier := figures[p.owners[i]]
+		counters, labels := map[string]int64{}, map[string]string{}
+		for _, part := range []flow.NodeStats{earlier, node} {
+			for name, count := range part.Counters {
+				counters[name] += count
+			}
+			maps.Copy(labels, part.Labels)
+		}
+		delete(counters, estimateCounter)
+		delete(labels, stepLabel)
+		node.Counters, node.Labels, node.SpilledBytes = counters, labels, node.SpilledBytes+earlier.SpilledBytes
+		figures[p.owners[i]] = node
+	}
+	return figures
+}
+
 // Stats gives the figures of --stats. It may be called during the run or after it.
+// Left and right are the inputs of the first stage that pairs rows; counters are sums over the graph.
 func (p *Plan) Stats() map[string]any {
-	run, stage, result := p.graph.Stats(), p.stage.Stats(), p.result.Stats()
+	run, figures := p.graph.Stats(), p.figures()
 	stats := map[string]any{
-		"algorithm":             "none",
-		"rows_left":             p.inputs[0].Stats().Rows,
-		"rows_right":            int64(0),
-		"rows_out":              result.Rows,
-		"bad_rows":              run.BadRows,
-		"late_rows":             run.LateRows,
-		"first_row_seconds":     nil,
-		"seconds":               run.Elapsed.Seconds(),
-		"spilled_bytes":         run.SpilledBytes,
-		"peak_reserved_bytes":   run.PeakReservedBytes,
-		"memory_bytes":          p.Memory,
-		"distance_computations": 0,
-		"queue_insertions":      0,
+		"algorithm":           "none",
+		"rows_left":           figures[p.sources[0]].Rows,
+		"rows_right":          int64(0),
+		"bad_rows":            run.BadRows,
+		"late_rows":           run.LateRows,
+		"first_row_seconds":   nil,
+		"seconds":             run.Elapsed.Seconds(),
+		"spilled_bytes":       run.SpilledBytes,
+		"peak_reserved_bytes": run.PeakReservedBytes,
+		"memory_bytes":        p.Memory,
 	}
-	if p.pairs {
-		stats["rows_right"] = p.inputs[len(p.inputs)-1].Stats().Rows
+	counters := map[string]int64{"rows_out": 0, "distance_computations": 0, "queue_insertions": 0}
+	var firstRow time.Duration
+	for _, s := range p.sinks {
+		counters["rows_out"] += figures[s].Rows
+		if figures[s].Rows > 0 && (firstRow == 0 || figures[s].FirstRow < firstRow) {
+			firstRow = figures[s].FirstRow
+			stats["first_row_seconds"] = firstRow.Seconds()
+		}
 	}
-	if result.Rows > 0 {
-		stats["first_row_seconds"] = result.FirstRow.Seconds()
+	steps := p.steps()
+	for i := range steps {
+		s := steps[len(steps)-1-i] // so that the first stage has the last word
+		for name, count := range figures[s].Counters {
+			counters[name] += count
+		}
+		for name, label := range figures[s].Labels {
+			stats[name] = p.secrets.hide(label)
+		}
+		if s.command != nil && s.command.MostInputs > 1 && !s.command.stageOnly {
+			stats["rows_left"], stats["rows_right"] = figures[s.inputs[0].to].Rows, figures[s.inputs[len(s.inputs)-1].to].Rows
+		}
 	}
-	for name, count := range stage.Counters {
+	for name, count := range counters {
 		stats[name] = count
 	}
-	for name, label := range stage.Labels {
-		stats[name] = label
+	if p.file != "" {
+		stats["nodes"] = p.nodeStats(figures)
 	}
 	return stats
+}
+
+func (p *Plan) nodeStats(figures map[*step]flow.NodeStats) []map[string]any {
+	var nodes []map[string]any
+	for _, s := range p.steps() {
+		f := figures[s]
+		nodes = append(nodes, map[string]any{
+			"name": p.secrets.hide(s.name), "kind": s.kind, "rows": f.Rows, "seconds": f.Ended.Seconds(), "spilled_bytes": f.SpilledBytes,
+		})
+	}
+	return nodes
 }
 
 func (p *Plan) writeStats(out io.Writer) error {

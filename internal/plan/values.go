@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"encoding/csv"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -13,7 +15,29 @@ import (
 // values reads the options that a user gave, and keeps the first mistake in them.
 type values struct {
 	given map[string]string
-	err   error
+	// inputNames has a name for each input of a command with NamedInputs.
+	inputNames []string
+	err        error
+}
+
+// with returns a copy in which each named option has the text after it, or is not given if that is empty.
+func (v *values) with(namesAndTexts ...string) *values {
+	changed := &values{given: map[string]string{}, inputNames: v.inputNames}
+	maps.Copy(changed.given, v.given)
+	for pair := range slices.Chunk(namesAndTexts, 2) {
+		if changed.given[pair[0]] = pair[1]; pair[1] == "" {
+			delete(changed.given, pair[0])
+		}
+	}
+	return changed
+}
+
+// each lists the arguments of an option that repeats.
+func (v *values) each(name string) []string {
+	if v.text(name) == "" {
+		return nil
+	}
+	return strings.Split(v.given[name], repeatSeparator)
 }
 
 func (v *values) fail(name, want string) {

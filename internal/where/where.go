@@ -27,7 +27,7 @@ type Condition struct {
 
 // Compile parses a condition and checks it against a schema.
 func Compile(text string, schema *arrow.Schema) (*Condition, error) {
-	condition := &Condition{text: text, width: schema.NumFields(), compiled: map[ast.Node]expression{}, columns: map[ast.Node]int{}}
+	condition := newCondition(text, schema)
 	var err error
 	if condition.root, err = parse(text, schema); err != nil {
 		return nil, condition.wrap(err)
@@ -37,6 +37,10 @@ func Compile(text string, schema *arrow.Schema) (*Condition, error) {
 		return nil, condition.wrap(c.err)
 	}
 	return condition, nil
+}
+
+func newCondition(text string, schema *arrow.Schema) *Condition {
+	return &Condition{text: text, width: schema.NumFields(), compiled: map[ast.Node]expression{}, columns: map[ast.Node]int{}}
 }
 
 func (c *Condition) wrap(err error) error {

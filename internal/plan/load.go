@@ -1,0 +1,205 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/suggest"
+)
+
+const mostFileBytes = 256 << 10
+
+// Load reads a graph file. Lookup gives the values of its ${NAME}s.
+func Load(path string, lookup func(name string) (string, bool)) (*Description, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, &flow.OptionError{Err: err}
+	}
+	defer file.Close()
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(unicode.UTF8.NewDecoder())), mostFileBytes+1))
+	if len(text) > mostFileBytes {
+		err = fmt.Errorf("%s: a graph file holds at most %d KiB (is this a data file?)", path, mostFileBytes>>10)
+	}
+	if err != nil {
+		return nil, &flow.OptionError{Err: err}
+	}
+	return describeFile(path, string(text), lookup)
+}
+
+func describeFile(path, text string, lookup func(string) (string, bool)) (*Description, error) {
+	l := &loader{Description: &Description{file: path, secrets: secrets{}}, lookup: lookup, anchors: map[string]*item{}}
+	l.settings = newStep("", entry{at: fileStart})
+	sections := l.readKeys(l.settings, l.parse(text), runOptions, "sources", "stages", "sinks")
+	for _, e := range l.entriesOf(sections["sources"], "names, each with a source such as {path: places.csv}") {
+		l.sources = append(l.sources, l.readSource(e))
+	}
+	for _, e := range l.entriesOf(sections["stages"], "names, each with a stage such as {join: {left: a, right: b}}") {
+		l.stages = append(l.stages, l.readStage(e))
+	}
+	for _, e := range l.entriesOf(sections["sinks"], "names, each with a sink such as {input: a, path: out.csv}") {
+		l.sinks = append(l.sinks, l.readSink(e))
+	}
+	if len(l.sources) == 0 || len(l.sinks) == 0 {
+		l.fail(fileStart, errors.New("a graph needs `sources` and `sinks`, with at least one of each (see pipeline run --help)"))
+	}
+	if l.err != nil {
+		return nil, l.err
+	}
+	return l.Description, l.connect()
+}
+
+func newStep(kind string, e entry) *step {
+	return &step{kind: kind, name: e.key, at: e.at, values: &values{given: map[string]string{}}, places: map[string]place{}}
+}
+
+func (l *loader) entriesOf(i *item, want string) []entry {
+	if i == nil || i.isEmpty() {
+		return nil
+	}
+	if i.shape != mapping {
+		l.fail(i.at, errors.New("want "+want))
+	}
+	return i.entries
+}
+
+// readKeys gives a step its options, and returns the values of the other keys that it may have.
+func (l *loader) readKeys(s *step, body *item, options []Option, otherKeys ...string) map[string]*item {
+	others := map[string]*item{}
+	known := slices.Concat(otherKeys, optionNames(options))
+	for _, e := range l.entriesOf(body, "keys with values, such as "+known[0]+": …") {
+		s.places[e.key] = e.value.at
+		switch i := slices.Index(known, e.key) - len(otherKeys); {
+		case slices.Contains(otherKeys, e.key):
+			others[e.key] = e.value
+		case i < 0:
+			l.fail(e.at, suggest.Unknown(strings.TrimSpace(s.kind+" key"), e.key, known))
+		default:
+			s.given[e.key] = l.readOption(options[i], e.value)
+		}
+	}
+	return others
+}
+
+// readOption gives the text that the flag would have.
+func (l *loader) readOption(option Option, value *item) string {
+	if value.shape != sequence || !option.Repeats && !option.listsColumns() && !strings.HasSuffix(option.Name, "geometry") {
+		text := l.textOf(option.Name, value)
+		if option.Value == "FILE" || option.Value == "DIR" {
+			return l.beside(text)
+		}
+		return text
+	}
+	texts := make([]string, len(value.elements))
+	for i, element := range value.elements {
+		if texts[i] = l.textOf(option.Name, element); option.listsColumns() && !option.Repeats {
+			texts[i] = `"` + strings.ReplaceAll(texts[i], `"`, `""`) + `"`
+		}
+	}
+	if option.Repeats {
+		return strings.Join(texts, repeatSeparator)
+	}
+	return strings.Join(texts, ",")
+}
+
+func (l *loader) textOf(key string, value *item) string {
+	if value.shape != scalar {
+		l.fail(value.at, fmt.Errorf("--%s takes text here, not a list or a mapping (quote text that holds : [ or {)", key))
+	} else if value.isEmpty() {
+		l.fail(value.at, fmt.Errorf("--%s is empty (give it a value, or remove it)", key))
+	}
+	return value.text
+}
+
+// required gives an empty item in place of a key that is missing.
+func (l *loader) required(s *step, keys map[string]*item, key string) *item {
+	if keys[key] == nil {
+		l.fail(s.at, fmt.Errorf("%s %q needs --%s", s.kind, s.name, key))
+		return &item{}
+	}
+	return keys[key]
+}
+
+func (l *loader) addInput(s *step, key string, value *item) {
+	s.inputs = append(s.inputs, reference{name: l.textOf(key, value), at: value.at})
+}
+
+func (l *loader) readSource(e entry) *step {
+	s := newStep("source", e)
+	keys := l.readKeys(s, e.value, inputOptions, "path")
+	s.path = l.beside(l.textOf("path", l.required(s, keys, "path")))
+	return s
+}
+
+func sinkOptions() []Option { return distinct(outputOptions, rowOptions) }
+
+func (l *loader) readSink(e entry) *step {
+	s := newStep("sink", e)
+	keys := l.readKeys(s, e.value, sinkOptions(), "input", "path")
+	l.addInput(s, "input", l.required(s, keys, "input"))
+	if s.path = standardStream; keys["path"] != nil {
+		s.path = l.beside(l.textOf("path", keys["path"]))
+	}
+	return s
+}
+
+func (l *loader) readStage(e entry) *step {
+	const want = "one kind of stage with its keys, such as join: {left: a, right: b}"
+	s := newStep("stage", e)
+	kinds := l.entriesOf(e.value, want)
+	if len(kinds) == 0 {
+		l.fail(e.at, errors.New("want "+want))
+		return s
+	}
+	var known []string
+	for _, command := range stageKinds {
+		if known = append(known, command.Name); command.Name == kinds[0].key {
+			s.kind, s.command = command.Name, command
+		}
+	}
+	switch {
+	case s.command == nil:
+		l.fail(kinds[0].at, suggest.Unknown("kind of stage", kinds[0].key, known))
+	case len(kinds) > 1:
+		l.fail(kinds[1].at, fmt.Errorf("%q stands beside %s, but a stage is of one kind (indent it under %[2]s, or make it a stage of its own)", kinds[1].key, s.kind))
+	default:
+		l.readInputs(s, l.readKeys(s, kinds[0].value, s.command.stageOptions(), s.command.inputKeys()...))
+	}
+	return s
+}
+
+func (l *loader) readInputs(s *step, keys map[string]*item) {
+	command := s.command
+	if command.MostInputs <= 2 {
+		for i, key := range command.inputKeys() {
+			if i < command.LeastInputs || keys[key] != nil {
+				l.addInput(s, key, l.required(s, keys, key))
+			}
+		}
+		return
+	}
+	inputs := l.required(s, keys, "inputs")
+	if inputs.shape == scalar || inputs.shape == mapping && !command.NamedInputs {
+		l.fail(inputs.at, errors.New("--inputs takes a list, such as [north, south]"))
+	}
+	for _, element := range inputs.elements {
+		l.addInput(s, "inputs", element)
+		s.inputNames = append(s.inputNames, element.text)
+	}
+	for _, e := range inputs.entries {
+		l.addInput(s, "inputs", e.value)
+		s.inputNames = append(s.inputNames, e.key)
+	}
+	if count := len(s.inputs); count < command.LeastInputs {
+		l.fail(inputs.at, fmt.Errorf("%s has %d inputs, but needs at least %d", s.kind, count, command.LeastInputs))
+	} else if count > command.MostInputs {
+		l.fail(inputs.at, fmt.Errorf("%s has %d inputs, but takes at most %d", s.kind, count, command.MostInputs))
+	}
+}

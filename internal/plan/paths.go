@@ -1,0 +1,92 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// written is a path that a run writes.
+type written struct {
+	path, option string
+	at           place
+}
+
+func (d *Description) outputs() []written {
+	var outputs []written
+	for _, s := range d.sinks {
+		option := "path"
+		if d.file == "" {
+			option = outputFlag.Name
+		}
+		outputs = append(outputs, written{s.path, option, s.placeOf(option)})
+	}
+	for _, option := range runOptions {
+		if path := d.settings.given[option.Name]; option.Value == "FILE" && path != "" && path != standardStream {
+			outputs = append(outputs, written{path, option.Name, d.settings.placeOf(option.Name)})
+		}
+	}
+	return outputs
+}
+
+// checkPaths keeps a run from writing over one of its inputs, or twice to one place.
+func (d *Description) checkPaths() error {
+	var inputs, outputs []string
+	if d.file != "" {
+		inputs = append(inputs, d.file)
+	}
+	for _, s := range d.sources {
+		if s.path == standardStream && slices.Contains(inputs, standardStream) {
+			return d.mistake(s.placeOf("path"), errors.New("standard input can be read only once (leave out the second input to join it with itself)"))
+		}
+		matches, _ := filepath.Glob(s.path) // what is no pattern stands for itself
+		inputs = append(append(inputs, s.path), matches...)
+	}
+	for _, output := range d.outputs() {
+		same := func(other string) bool { return sameFile(output.path, other) }
+		switch {
+		case output.path != standardStream && slices.ContainsFunc(inputs, same):
+			return d.mistake(output.at, fmt.Errorf("--%s %s would overwrite an input (choose another name)", output.option, output.path))
+		case output.path == standardStream && slices.ContainsFunc(outputs, same):
+			return d.mistake(output.at, errors.New("another sink already writes to standard output (give this one a path)"))
+		case slices.ContainsFunc(outputs, same):
+			return d.mistake(output.at, fmt.Errorf("--%s %s is already another output (choose another name)", output.option, output.path))
+		}
+		outputs = append(outputs, output.path)
+	}
+	return nil
+}
+
+func sameFile(a, b string) bool {
+	if a == standardStream || b == standardStream {
+		return a == b
+	}
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	if errA == nil && errB == nil {
+		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
+	}
+	return resolve(a) == resolve(b)
+}
+
+// resolve gives one spelling of the path of a file that need not exist.
+func resolve(path string) string {
+	if folder, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
+		path = filepath.Join(folder, filepath.Base(path))
+	}
+	absolute, _ := filepath.Abs(path)
+	return absolute
+}
+
+// beside takes a path as relative to the graph file. It does not tidy the path,
+// which would change a value from the environment that messages must not show.
+func (d *Description) beside(path string) string {
+	folder, _ := filepath.Split(d.file)
+	if path == "" || path == standardStream || filepath.IsAbs(path) || strings.Contains(path, "://") {
+		return path
+	}
+	return folder + path
+}
