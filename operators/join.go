@@ -11,6 +11,7 @@ import (
 	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/suggest"
+	"github.com/nearjoin/nearjoin/spill"
 )
 
 // Predicate relates a left geometry to a right one, exactly, by DE-9IM in the plane.
@@ -63,6 +64,20 @@ type JoinOptions struct {
 	How      How
 	// On names columns whose values must be equal on both sides.
 	On []string
+	// Window, such as "30s", also requires two rows' times to differ by at
+	// most that much. Rows then expire, so the inputs may be endless.
+	Window string
+	// Time names the column of times; without it a topic uses its messages'.
+	// A side that has neither is a table: it is read first and never expires.
+	Time string
+	// Lateness is how far a row may trail the newest time of its partition or
+	// file. The default is Window for a topic, and no limit for anything else.
+	Lateness string
+	// Idle is how long a silent partition may hold time back; the default is "1m".
+	Idle string
+	// RightKey makes the right input a table that changes: a row replaces the
+	// earlier one with the same value in this column.
+	RightKey string
 	// Where is a further part of the join condition, over the columns of a pair.
 	Where string
 	// Select picks and orders the output columns.
@@ -87,6 +102,9 @@ type joinStage struct {
 	space   *space
 	layout  rows.Layout
 	spec    join.Spec
+	header  flow.Header
+	// store stands in for the graph's, in tests that make it fail.
+	store *spill.Store
 }
 
 func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
@@ -109,7 +127,9 @@ func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header)
 			s.spec.Self = join.EarlierLeft
 		}
 	}
-	return s.space.header("join", s.layout), nil
+	s.header = s.space.header("join", s.layout)
+	err = s.followStreams()
+	return s.header, mistake(err)
 }
 
 func (s *joinStage) chooseKind() error {
@@ -201,8 +221,8 @@ func (s *joinStage) Prune(needed flow.Columns) []flow.Columns {
 }
 
 func (s *joinStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
-	s.spec.Output.Send = rows.Limited(out, s.options.Limit)
-	return untilLimit(join.Run(ctx, s.env, s.memory, s.env.Spill(), s.spec, inputs))
+	s.spec.Output.Connect(out, s.header, s.options.Limit)
+	return untilLimit(join.Run(ctx, s.env, s.memory, cmp.Or(s.store, s.env.Spill()), s.spec, inputs))
 }
 
 // untilLimit makes reaching a limit a good end.

@@ -17,4 +17,8 @@
 // Outer, semi, anti and counting joins count each row's matches, and settle
 // the row once no partner can come. Rows that were copied are settled last,
 // from a tally of their copies.
+//
+// A join of streams has no "afterwards". It keeps segments until they expire,
+// and while they do not fit it keeps partitions instead and joins them again
+// in rounds, giving only the pairs and singles that are new (see past).
 package join

@@ -2,6 +2,7 @@ package join
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/track"
 )
 
 // read decodes each input in a goroutine of the group, so that neither waits
@@ -16,7 +18,16 @@ import (
 func (j *joiner) read(ctx context.Context, group *errgroup.Group, inputs []*flow.Input, take func(side int, p *part) error, end func(side int)) {
 	for side, input := range inputs {
 		group.Go(func() error {
-			err := j.Sides[side].Read(ctx, j.env, input, func(chunk *rows.Chunk) error {
+			err := j.Sides[side].ReadTracked(ctx, j.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
+				if stamps.Marked() && stamps.Mark.Paused {
+					if chunk != nil {
+						chunk.Release()
+					}
+					return fmt.Errorf("%s was stopped before its end", j.Sides[side].Name)
+				}
+				if chunk == nil {
+					return nil
+				}
 				chunk.Shapes.SetAllowance(&j.prepared)
 				if j.Self != TwoInputs {
 					chunk.Retain()
@@ -45,6 +56,11 @@ type arrivals struct {
 	cost        int64
 	first, last time.Time
 	ended       bool
+	// In a join of streams: the newest mark, which covers all the parts, the
+	// watermark of the first, and how many of the rows are replayed.
+	mark     *track.Mark
+	earliest int64
+	replayed int
 	// wanted is the number of rows that makes a full step.
 	wanted int
 }
@@ -74,14 +90,20 @@ func signal(channel chan struct{}) {
 	}
 }
 
-// push takes over the part, and then waits while the side has more than enough for a step.
-func (in *intake) push(ctx context.Context, side int, p *part) error {
+func (a *arrivals) add(p *part) {
+	a.parts, a.rows, a.cost = append(a.parts, p), a.rows+p.Len(), a.cost+p.cost()
+}
+
+func (a *arrivals) isEmpty() bool { return len(a.parts) == 0 && a.mark == nil }
+
+// push adds to a side's arrivals, and then waits while it has more than enough for a step.
+func (in *intake) push(ctx context.Context, side int, add func(*arrivals)) error {
 	in.mutex.Lock()
 	a := &in.sides[side]
-	if a.last = time.Now(); len(a.parts) == 0 {
+	if a.last = time.Now(); a.isEmpty() {
 		a.first = a.last
 	}
-	a.parts, a.rows, a.cost = append(a.parts, p), a.rows+p.Len(), a.cost+p.cost()
+	add(a)
 	signal(in.arrived)
 	for a.rows >= 2*a.wanted || a.cost >= in.mostCost {
 		in.mutex.Unlock()

@@ -18,6 +18,8 @@ type joiner struct {
 	prepared allowance
 	tallies  [2]*tally
 	top      *top
+	// past is nil unless the join is of streams.
+	past *past
 }
 
 // shares divides the join's memory.
@@ -59,7 +61,7 @@ func Run(ctx context.Context, env *flow.Env, memory *flow.Reservation, store *sp
 	defer func() { memory.Shrink(memory.Used()) }()
 	for side := range j.tallies {
 		j.tallies[side] = &tally{sorter: store.NewSorter(int(j.shares.tally))}
-		defer j.tallies[side].sorter.Remove()
+		defer j.tallies[side].remove()
 	}
 	if spec.Top > 0 {
 		j.top = newTop(store, spec.Top, int(j.shares.tally))
@@ -69,16 +71,16 @@ func Run(ctx context.Context, env *flow.Env, memory *flow.Reservation, store *sp
 	defer team.report()
 
 	run := team.symmetric
-	if spec.Algorithm != Symmetric {
+	if spec.Stream != nil {
+		run = team.streams
+	} else if spec.Algorithm != Symmetric {
 		run = team.sweepInputs
 	}
 	if err := run(ctx, inputs); err != nil {
 		return err
 	}
-	for side, tally := range j.tallies {
-		if err := team.workers[0].settleTally(ctx, side, tally); err != nil {
-			return err
-		}
+	if err := team.settleTallies(ctx); err != nil {
+		return err
 	}
 	return team.workers[0].emitTop(ctx)
 }

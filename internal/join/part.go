@@ -1,6 +1,8 @@
 package join
 
 import (
+	"slices"
+
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -9,9 +11,10 @@ import (
 
 // What has become of a row.
 const (
-	copied uint8 = 1 << iota // it has other copies, which may find other partners
-	guest                    // another copy is its home, which speaks for all
-	moved                    // it went to a spill file, and is no longer here
+	copied  uint8 = 1 << iota // it has other copies, which may find other partners
+	guest                     // another copy is its home, which speaks for all
+	moved                     // it went to a spill file, and is no longer here
+	settled                   // an earlier run gave its last word on it
 )
 
 // part is a chunk of one side with what the join knows of its rows.
@@ -20,6 +23,9 @@ type part struct {
 	matches []uint32 // nil unless the side has singles
 	marks   []uint8  // nil if no row has one
 	bytes   int64
+	// earliest and latest bound the times of its rows, if they have any.
+	earliest, latest int64
+	lastNumber       int64
 }
 
 // newPart takes over a reference to the chunk.
@@ -28,6 +34,14 @@ func (j *joiner) newPart(side int, chunk *rows.Chunk) *part {
 	if j.Singles[side] != NoSingles {
 		p.matches = make([]uint32, chunk.Len())
 		p.bytes += 4 * int64(chunk.Len())
+	}
+	if len(chunk.Times) > 0 {
+		p.earliest, p.latest = slices.Min(chunk.Times), slices.Max(chunk.Times)
+	}
+	if j.Stream != nil {
+		for row := range chunk.Len() {
+			p.lastNumber = max(p.lastNumber, chunk.Number(row))
+		}
 	}
 	j.memory.Grow(p.bytes)
 	return p

@@ -16,8 +16,8 @@ var errTooLarge = errors.New("the partition does not fit in memory")
 
 // joinPartitions gives each worker a partition at a time with its share of
 // memory. Those that are too large for that get the whole team afterwards.
-func (t *team) joinPartitions(ctx context.Context, spilled *partitions) error {
-	list := spilled.list()
+// cutFrom is the cost of the partition that these were cut from, if any.
+func (t *team) joinPartitions(ctx context.Context, list []partition, cutFrom int64) error {
 	var total int64
 	for _, p := range list {
 		total += p.cost()
@@ -44,7 +44,7 @@ func (t *team) joinPartitions(ctx context.Context, spilled *partitions) error {
 	}
 	for i, p := range list {
 		if err == nil && postponed[i] {
-			err = t.joinLarge(ctx, p, spilled.cutFrom)
+			err = t.joinLarge(ctx, p, cutFrom)
 		}
 	}
 	return err
@@ -61,6 +61,7 @@ func (t *team) joinLarge(ctx context.Context, p partition, cutFrom int64) error 
 	if depth := p.region.depth(); depth >= mostCuts || depth > 1 && p.cost() > cutFrom*3/4 {
 		return t.sweepPartition(ctx, p)
 	}
+	cost := p.cost()
 	finer, err := t.cut(ctx, p)
 	if finer != nil {
 		defer finer.remove()
@@ -68,7 +69,7 @@ func (t *team) joinLarge(ctx context.Context, p partition, cutFrom int64) error 
 	if err != nil {
 		return err
 	}
-	return t.joinPartitions(ctx, finer)
+	return t.joinPartitions(ctx, finer.list(), cost)
 }
 
 // joinInMemory loads the smaller side and probes it with the larger, a step at
@@ -149,7 +150,6 @@ func (t *team) cut(ctx context.Context, p partition) (*partitions, error) {
 	wanted := 4 + int(min(cost*8*int64(len(t.workers))/t.shares.working, mostPartitions))
 	t.region = p.region
 	finer := t.newPartitions(samples, wanted, t.shares.working/2)
-	finer.cutFrom = p.cost()
 	err := t.drain(ctx, p, func(side int, loaded *part) error { return t.scatter(finer, side, []*part{loaded}) })
 	if err != nil {
 		return finer, err

@@ -100,7 +100,8 @@ func (w *worker) refine(ctx context.Context) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	if w.Self != TwoInputs || w.region != nil || len(w.Sides[rows.Left].Keys) > 0 || w.firstMatchDecides(rows.Left) {
+	if w.Self != TwoInputs || w.region != nil || w.past != nil || w.Sides[rows.Left].Timed ||
+		len(w.Sides[rows.Left].Keys) > 0 || w.firstMatchDecides(rows.Left) {
 		w.retain(w.eligible)
 	}
 	if w.ByDistance {
@@ -117,6 +118,9 @@ func (w *worker) refine(ctx context.Context) error {
 		found = &w.pairs
 		if w.Self == EarlierLeft && w.hasSingles() {
 			w.retain(func(left *part, i int, right *part, j int) bool { return left.Number(i) < right.Number(j) })
+		}
+		if w.past != nil && w.hasSingles() {
+			w.retain(w.past.isNew)
 		}
 	}
 	if err := w.emitter.Add(ctx, found); err != nil {
@@ -149,6 +153,10 @@ func (w *worker) eligible(left *part, i int, right *part, j int) bool {
 		return false
 	case w.Self == EarlierLeft && !w.hasSingles() && left.Number(i) > right.Number(j):
 		return false
+	case left.Times != nil && apart(left.Times[i], right.Times[j]) > uint64(w.Window):
+		return false
+	case w.past != nil && (w.past.isReplaced(right.Number(j)) || !w.hasSingles() && !w.past.isNew(left, i, right, j)):
+		return false
 	case w.firstMatchDecides(rows.Left) && atomic.LoadUint32(&left.matches[i]) > 0:
 		return false
 	case len(w.Sides[rows.Left].Keys) > 0 && !rows.SameKey(left.Chunk, i, right.Chunk, j):
@@ -158,6 +166,9 @@ func (w *worker) eligible(left *part, i int, right *part, j int) bool {
 	}
 	return w.region.holdsReferencePoint(w.box(rows.Left, left, i), w.box(rows.Right, right, j))
 }
+
+// apart cannot overflow.
+func apart(a, b int64) uint64 { return uint64(max(a, b)) - uint64(min(a, b)) }
 
 func (w *worker) retainRelated() {
 	lefts, rights := w.pairs.Refs[rows.Left], w.pairs.Refs[rows.Right]
@@ -202,7 +213,7 @@ func (w *worker) countMatches() {
 			if singles != Counted && atomic.LoadUint32(&p.matches[ref.Row]) > 0 {
 				continue
 			}
-			if atomic.AddUint32(&p.matches[ref.Row], 1) == 1 && singles == Matched && p.mark(int(ref.Row))&copied == 0 {
+			if atomic.AddUint32(&p.matches[ref.Row], 1) == 1 && singles == Matched && w.past == nil && p.mark(int(ref.Row))&copied == 0 {
 				w.addSingle(side, ref, 1)
 			}
 		}

@@ -1,6 +1,8 @@
 package join
 
 import (
+	"sync"
+
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 	"github.com/nearjoin/nearjoin/spill"
@@ -19,8 +21,8 @@ const (
 type partitions struct {
 	tiling  tiling
 	parent  *region
-	cutFrom int64 // the cost of the partition that was cut, if any
 	writers []partitionWriter
+	buffer  int
 	release func()
 }
 
@@ -38,18 +40,26 @@ func (t *team) newPartitions(samples [2]sample, wanted int, bufferBytes int64) *
 	count := max(min(wanted, affordable, mostPartitions), 2)
 	writers := max(min(len(t.workers), mostWriters, affordable/count), 1)
 	buffer := min(max(int(bufferBytes)/(sides*count*writers), leastBuffer), mostBuffer)
-	p := &partitions{
+	model := partitions{
 		tiling:  chooseTiling(samples, count, uint64(t.region.depth())),
 		parent:  t.region,
 		writers: make([]partitionWriter, writers),
-		release: t.reserve(int64(sides * count * writers * buffer)),
+		buffer:  buffer,
 	}
-	for i := range p.writers {
-		for side := range p.writers[i].files {
-			p.writers[i].files[side] = t.store.NewPartitions(p.tiling.partitions, buffer)
+	p := model.emptyLike(t.store)
+	p.release = sync.OnceFunc(t.reserve(int64(sides * count * writers * buffer)))
+	return p
+}
+
+// emptyLike returns new partitions on the same tiles.
+func (p *partitions) emptyLike(store *spill.Store) *partitions {
+	empty := &partitions{tiling: p.tiling, parent: p.parent, buffer: p.buffer, writers: make([]partitionWriter, len(p.writers)), release: func() {}}
+	for i := range empty.writers {
+		for side := range empty.writers[i].files {
+			empty.writers[i].files[side] = store.NewPartitions(p.tiling.partitions, p.buffer)
 		}
 	}
-	return p
+	return empty
 }
 
 // scatter moves the rows that may still find a partner to each partition that their boxes reach.
@@ -107,6 +117,8 @@ func (p *partitions) remove() {
 type partition struct {
 	region *region
 	piles  [2]pile
+	// lasting is set if the rows will be joined again.
+	lasting bool
 }
 
 func (p *partitions) list() []partition {
@@ -133,6 +145,9 @@ func (p partition) smaller() (side int, cost int64) {
 }
 
 func (p partition) remove() {
+	if p.lasting {
+		return
+	}
 	for _, pile := range p.piles {
 		pile.remove()
 	}

@@ -31,6 +31,8 @@ type segment struct {
 	tree  *rtree.Tree
 	// debt is the probing, in rows, that would have been saved had it been part of a larger segment.
 	debt int
+	// earliest and latest bound the times of its rows, in a join of streams.
+	earliest, latest int64
 }
 
 func (s *segment) indexBytes() int64 { return s.tree.Bytes() + 8*int64(cap(s.pages)) }
@@ -46,6 +48,10 @@ func (s *segment) bytes() int64 {
 // addPart returns the ID of the part's first row.
 func (s *segment) addPart(p *part) uint32 {
 	firstID := uint32(len(s.pages) * pageRows)
+	if len(s.parts) == 0 {
+		s.earliest, s.latest = p.earliest, p.latest
+	}
+	s.earliest, s.latest = min(s.earliest, p.earliest), max(s.latest, p.latest)
 	for range (p.Len() + pageRows - 1) / pageRows {
 		s.pages = append(s.pages, page{part: int32(len(s.parts)), firstID: firstID})
 	}

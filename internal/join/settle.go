@@ -53,7 +53,8 @@ func (w *worker) settlePart(ctx context.Context, side, source int) error {
 		mark, matches := p.mark(row), int64(count)
 		switch {
 		case mark&moved != 0, mark&guest != 0 && matches == 0:
-		case mark&copied == 0 && singles == Matched: // it left with its first match
+		case w.past != nil && !w.past.isDue(side, p, row):
+		case mark&copied == 0 && singles == Matched && w.past == nil: // it left with its first match
 		case mark&guest != 0:
 			w.record = binary.AppendVarint(w.record[:0], matches)
 			err = w.tallies[side].add(p.Number(row), guestCopy, w.record)
@@ -88,6 +89,20 @@ func (t *tally) add(number int64, kind uint64, record []byte) error {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
 	return t.sorter.Add(spill.Key{uint64(number), kind}, record)
+}
+
+func (t *tally) remove() { t.sorter.Remove() }
+
+// settleTallies gives the singles among copied rows, and starts the tallies afresh.
+func (t *team) settleTallies(ctx context.Context) error {
+	for side, tally := range t.tallies {
+		if err := t.workers[0].settleTally(ctx, side, tally); err != nil {
+			return err
+		}
+		tally.remove()
+		tally.sorter = t.store.NewSorter(int(t.shares.tally))
+	}
+	return nil
 }
 
 func (w *worker) settleTally(ctx context.Context, side int, t *tally) error {

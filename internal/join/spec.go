@@ -1,6 +1,8 @@
 package join
 
 import (
+	"time"
+
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -50,6 +52,10 @@ type Spec struct {
 	Metric     distance.Metric
 	Distance   float64
 	Condition  *rows.Condition
+	// Window bounds the difference of two rows' times, where the sides are timed.
+	Window time.Duration
+	// Stream is set for inputs that may never end.
+	Stream *Stream
 
 	Pairs   bool
 	Singles [2]Singles
@@ -59,6 +65,17 @@ type Spec struct {
 	Top            int64
 
 	Output *rows.Output
+}
+
+// Stream describes a join whose rows expire, and whose output carries marks.
+type Stream struct {
+	// A table is read first, never expires, and has no singles. At most one side is.
+	Tables [2]bool
+	// VersionColumn, if it is not negative, is the place in a right chunk of
+	// the key by which a newer row replaces an older.
+	VersionColumn int
+	// Resumable is set if a later run may carry on from any mark.
+	Resumable bool
 }
 
 // firstMatchDecides reports whether a row's further matches change nothing.

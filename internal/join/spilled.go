@@ -40,6 +40,8 @@ type loader struct {
 	matches  []uint32
 	// mostBytes is where a part is full.
 	mostBytes int
+	// skip, if set, leaves rows out by their mark and number.
+	skip func(mark uint8, number int64) bool
 }
 
 // newLoader returns a loader whose parts are a small share of that much memory.
@@ -50,6 +52,9 @@ func (j *joiner) newLoader(side int, memory int64) *loader {
 
 func (l *loader) add(record []byte) {
 	matches, size := binary.Uvarint(record[1:])
+	if l.skip != nil && l.skip(record[0], rows.PackedNumber(record[1+size:])) {
+		return
+	}
 	l.marks, l.matches = append(l.marks, record[0]), append(l.matches, uint32(matches))
 	l.unpacker.Add(record[1+size:])
 }

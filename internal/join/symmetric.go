@@ -36,7 +36,9 @@ func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
 	s := &symmetric{team: t, intake: newIntake(t.shares.step, firstStepRows), began: time.Now()}
 	defer s.releaseAll()
 	group, readCtx := errgroup.WithContext(ctx)
-	t.read(readCtx, group, inputs, func(side int, p *part) error { return s.intake.push(readCtx, side, p) }, s.intake.end)
+	t.read(readCtx, group, inputs, func(side int, p *part) error {
+		return s.intake.push(readCtx, side, func(a *arrivals) { a.add(p) })
+	}, s.intake.end)
 	group.Go(func() error { return s.takeSteps(readCtx) })
 	if err := group.Wait(); err != nil || s.overflow == nil {
 		return err
@@ -45,7 +47,7 @@ func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
 	if err := s.overflow.flush(); err != nil {
 		return err
 	}
-	return t.joinPartitions(ctx, s.overflow)
+	return t.joinPartitions(ctx, s.overflow.list(), 0)
 }
 
 func (s *symmetric) releaseAll() {

@@ -44,19 +44,25 @@ func (s *Side) Reject(env *flow.Env, batch flow.Batch, faults []geocol.Fault) (f
 	keep := slices.Repeat([]bool{true}, int(batch.Record.NumRows()))
 	for _, fault := range faults {
 		keep[fault.Row] = false
-		err := env.Reject(&flow.RowError{
-			Input:  cmp.Or(batch.Origin.Input, s.Name),
-			Place:  batch.Origin.Place(fault.Row),
-			Column: s.Schema.Field(fault.Column).Name,
-			Text:   rowAsJSON(batch.Record, fault.Row),
-			Err:    fault.Err,
-		})
-		if err != nil {
+		if batch.Track != nil && batch.Track.Replayed {
+			continue // an earlier run reported it
+		}
+		if err := env.Reject(s.rowError(batch, fault)); err != nil {
 			batch.Record.Release()
 			return flow.Batch{}, err
 		}
 	}
 	return Thin(env.Allocator(), batch, keep)
+}
+
+func (s *Side) rowError(batch flow.Batch, fault geocol.Fault) *flow.RowError {
+	return &flow.RowError{
+		Input:  cmp.Or(batch.Origin.Input, s.Name),
+		Place:  batch.Origin.Place(fault.Row),
+		Column: s.Schema.Field(fault.Column).Name,
+		Text:   rowAsJSON(batch.Record, fault.Row),
+		Err:    fault.Err,
+	}
 }
 
 // rowAsJSON shows the columns of a row that were read.

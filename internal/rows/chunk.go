@@ -24,7 +24,10 @@ type Chunk struct {
 	Columns []arrow.Array
 	// Shapes is nil for a side without geometry.
 	Shapes *geom.Array
+	// Times is nil unless the side is timed.
+	Times []int64
 
+	ids     []uint64 // nil where a row's number stands for it
 	length  int
 	first   int64
 	numbers []int64
@@ -95,7 +98,7 @@ func addWidths(widths []uint32, column arrow.Array) {
 func (c *Chunk) Len() int { return c.length }
 
 // Bytes is the memory held, apart from prepared geometry.
-func (c *Chunk) Bytes() int64 { return c.bytes + 8*int64(len(c.numbers)) }
+func (c *Chunk) Bytes() int64 { return c.bytes + 8*int64(len(c.numbers)+len(c.Times)+len(c.ids)) }
 
 // Number is a row's place among the good rows of its input, from 0.
 func (c *Chunk) Number(row int) int64 {
@@ -103,6 +106,14 @@ func (c *Chunk) Number(row int) int64 {
 		return c.numbers[row]
 	}
 	return c.first + int64(row)
+}
+
+// id is the same for a row in every run, and never 0.
+func (c *Chunk) id(row int) uint64 {
+	if c.ids != nil {
+		return c.ids[row]
+	}
+	return uint64(c.Number(row)) + 1
 }
 
 func (c *Chunk) width(row int32) int {

@@ -8,6 +8,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/gather"
+	"github.com/nearjoin/nearjoin/internal/track"
 )
 
 // ErrLimit tells a stage that it has given all the rows that were asked for.
@@ -24,6 +26,34 @@ type Output struct {
 	makeRecord func([]arrow.Array, int) arrow.Record
 	// Send takes each record. It is set before any pair comes.
 	Send func(context.Context, arrow.Record) error
+	// tracked takes the place of Send where batches carry their rows' identities and marks.
+	tracked *flow.Output
+}
+
+// Connect sends the batches to a stage's output, up to a limit (see Limited).
+// If that output's header has a Track, they carry their rows' identities.
+func (o *Output) Connect(out *flow.Output, header flow.Header, limit int64) {
+	if o.Send = Limited(out, limit); header.Track != nil {
+		o.tracked = out
+	}
+}
+
+// Mark passes a mark on, if the output is tracked. Every Emitter must have been flushed.
+func (o *Output) Mark(ctx context.Context, mark *track.Mark) error {
+	if o.tracked == nil {
+		return nil
+	}
+	columns := make([]arrow.Array, len(o.layout))
+	for i, column := range o.layout {
+		if o.needed.Has(i) {
+			var err error
+			if columns[i], err = gather.Take(o.env.Allocator(), column.Field.Type, nil, nil); err != nil {
+				ReleaseAll(columns)
+				return err
+			}
+		}
+	}
+	return o.tracked.Send(ctx, flow.Batch{Record: o.makeRecord(columns, 0), Track: &track.Rows{Mark: mark}})
 }
 
 // NewOutput makes the sides keep the needed columns of the layout.
@@ -91,6 +121,21 @@ func (e *Emitter) Add(ctx context.Context, pairs *Pairs) error {
 func (e *Emitter) Flush(ctx context.Context) error {
 	defer e.pending.Reset()
 	return e.assembler.each(e.Tables, e.pending, func(columns []arrow.Array, from, to int) error {
-		return e.output.Send(ctx, e.output.makeRecord(columns, to-from))
+		record := e.output.makeRecord(columns, to-from)
+		if e.output.tracked == nil {
+			return e.output.Send(ctx, record)
+		}
+		stamps := &track.Rows{IDs: e.identities(Left, from, to), Partners: e.identities(Right, from, to)}
+		return e.output.tracked.Send(ctx, flow.Batch{Record: record, Track: stamps})
 	})
+}
+
+func (e *Emitter) identities(side, from, to int) []uint64 {
+	ids := make([]uint64, to-from)
+	for i, ref := range e.pending.Refs[side][from:to] {
+		if ref.Source >= 0 {
+			ids[i] = e.Tables[side][ref.Source].id(int(ref.Row))
+		}
+	}
+	return ids
 }

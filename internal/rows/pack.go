@@ -19,13 +19,25 @@ type Packer struct {
 // Packer returns a Packer for one goroutine.
 func (c *Chunk) Packer() Packer { return Packer{chunk: c, encoder: rowcodec.NewEncoder(c.Columns)} }
 
-// Append packs a row: its number, its geometry and its columns.
+// Append packs a row: its number, any time and identity, its geometry and its columns.
 func (p Packer) Append(dst []byte, row int) []byte {
 	dst = binary.AppendUvarint(dst, uint64(p.chunk.Number(row)))
+	if p.chunk.Times != nil {
+		dst = binary.LittleEndian.AppendUint64(dst, uint64(p.chunk.Times[row]))
+	}
+	if p.chunk.ids != nil {
+		dst = binary.LittleEndian.AppendUint64(dst, p.chunk.ids[row])
+	}
 	if p.chunk.Shapes != nil {
 		dst = p.chunk.Shapes.AppendPacked(dst, row)
 	}
 	return p.encoder.Append(dst, row)
+}
+
+// PackedNumber is the number of a packed row.
+func PackedNumber(packed []byte) int64 {
+	number, _ := binary.Uvarint(packed)
+	return int64(number)
 }
 
 // Unpacker collects packed rows of one side and makes a chunk of them.
@@ -60,11 +72,19 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 		shapes.Grow(len(u.ends), len(u.ends))
 	}
 	numbers := make([]int64, len(u.ends))
+	var times []int64
+	var ids []uint64
 	u.rows = u.rows[:0]
 	start := 0
 	for row, end := range u.ends {
 		number, size := binary.Uvarint(u.data[start:end])
 		rest := u.data[start+size : end]
+		if u.Side.Timed {
+			times, rest = append(times, int64(binary.LittleEndian.Uint64(rest))), rest[8:]
+		}
+		if u.Side.Track != nil {
+			ids, rest = append(ids, binary.LittleEndian.Uint64(rest)), rest[8:]
+		}
 		if shapes != nil {
 			rest = shapes.Unpack(rest)
 		}
@@ -76,7 +96,7 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 		return nil, err
 	}
 	chunk := newChunk(columns, shapes, len(numbers))
-	chunk.numbers = numbers
+	chunk.numbers, chunk.Times, chunk.ids = numbers, times, ids
 	return chunk, nil
 }
 

@@ -8,12 +8,14 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/gather"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/track"
 )
 
 // Side is what a stage keeps of one input. It does not change once rows flow.
@@ -25,6 +27,9 @@ type Side struct {
 	Check func(shapes *geom.Array, row int) error
 	// Keys are the columns whose values must equal the other side's.
 	Keys []int
+	// Timed makes chunks hold their rows' times: from the Clock, if there is one, or else from the batches.
+	Timed bool
+	Clock *Clock
 
 	kept []int
 }
@@ -44,6 +49,9 @@ func (s *Side) Needed() flow.Columns {
 	if s.Geometry != nil {
 		columns = append(columns, s.Geometry.Columns()...)
 	}
+	if s.Clock != nil {
+		columns = append(columns, s.Clock.Column)
+	}
 	for _, column := range columns {
 		needed[column] = true
 	}
@@ -52,25 +60,65 @@ func (s *Side) Needed() flow.Columns {
 
 // Read hands over the good rows of an input as chunks, in order, until it ends.
 func (s *Side) Read(ctx context.Context, env *flow.Env, input *flow.Input, take func(*Chunk) error) error {
-	var count int64
-	load := func(batch flow.Batch) error {
+	return s.ReadTracked(ctx, env, input, func(chunk *Chunk, _ *track.Rows) error {
+		if chunk == nil {
+			return nil
+		}
+		return take(chunk)
+	})
+}
+
+// ReadTracked is Read with the track of each chunk, which may be nil. A mark may come with a nil chunk.
+func (s *Side) ReadTracked(ctx context.Context, env *flow.Env, input *flow.Input, take func(*Chunk, *track.Rows) error) error {
+	count, newest := int64(0), int64(track.Dawn)
+	load := func(batch flow.Batch) (err error) {
+		if s.Clock != nil {
+			if batch, err = s.stamp(env, batch, &newest); err != nil {
+				return err
+			}
+		}
 		batch, shapes, err := s.Decode(env, batch)
 		if err != nil {
 			return err
 		}
 		defer batch.Record.Release()
 		if batch.Record.NumRows() == 0 {
-			return nil
+			return take(nil, batch.Track)
 		}
 		chunk, err := s.chunkOf(env.Allocator(), batch.Record, shapes)
 		if err != nil {
 			return err
 		}
+		if s.Timed {
+			chunk.Times = slices.Clone(batch.Track.Times)
+		}
+		if s.Track != nil {
+			chunk.ids = identities(batch.Track, count, chunk.length)
+		}
 		chunk.first = count
 		count += int64(chunk.length)
-		return take(chunk)
+		return take(chunk, batch.Track)
 	}
 	return input.Each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
+}
+
+// identities gives each row one number, also where the rows are themselves pairs.
+func identities(stamps *track.Rows, first int64, length int) []uint64 {
+	ids := make([]uint64, length)
+	for row := range ids {
+		switch {
+		case stamps == nil || stamps.IDs == nil:
+			ids[row] = uint64(first) + uint64(row) + 1
+		case stamps.Partners == nil:
+			ids[row] = stamps.IDs[row]
+		default:
+			var both [16]byte
+			binary.LittleEndian.PutUint64(both[:], stamps.IDs[row])
+			binary.LittleEndian.PutUint64(both[8:], stamps.Partners[row])
+			ids[row] = max(xxhash.Sum64(both[:]), 1)
+		}
+	}
+	return ids
 }
 
 func (s *Side) chunkOf(mem memory.Allocator, record arrow.Record, shapes *geom.Array) (*Chunk, error) {

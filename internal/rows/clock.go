@@ -1,0 +1,62 @@
+package rows
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/eventtime"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+// NoLateness as a Clock's Lateness lets rows come in any order.
+const NoLateness = time.Duration(-1)
+
+// Clock keeps event time for an input that does not keep its own, as a topic does.
+type Clock struct {
+	Column int
+	// Lateness is how far a row may trail the newest before it.
+	Lateness time.Duration
+}
+
+// watermark follows the newest time seen.
+func (c *Clock) watermark(newest int64) int64 {
+	if c.Lateness == NoLateness {
+		return track.Dawn
+	}
+	return eventtime.Add(newest, -c.Lateness)
+}
+
+// stamp takes over a batch and returns its timely rows, with their times and a mark.
+func (s *Side) stamp(env *flow.Env, batch flow.Batch, newest *int64) (flow.Batch, error) {
+	stamps, mark := track.Rows{}, track.Mark{}
+	if batch.Track != nil {
+		if stamps = *batch.Track; stamps.Mark != nil {
+			mark = *stamps.Mark
+		}
+	}
+	stamps.Times, stamps.Mark = make([]int64, batch.Record.NumRows()), &mark
+	batch.Track = &stamps
+	keep := slices.Repeat([]bool{true}, len(stamps.Times))
+	timeOf := eventtime.Reader(batch.Record.Column(s.Clock.Column))
+	for row := range keep {
+		nanos, err := timeOf(row)
+		switch {
+		case err != nil:
+			keep[row], err = false, env.Reject(s.rowError(batch, geocol.Fault{Row: row, Column: s.Clock.Column, Err: err}))
+		case nanos < s.Clock.watermark(*newest):
+			cause := fmt.Errorf("the row is %s behind the newest, and --lateness is %s", time.Unix(0, *newest).Sub(time.Unix(0, nanos)), s.Clock.Lateness)
+			keep[row], err = false, env.Late(s.rowError(batch, geocol.Fault{Row: row, Column: s.Clock.Column, Err: cause}))
+		default:
+			stamps.Times[row], *newest = nanos, max(*newest, nanos)
+		}
+		if err != nil {
+			batch.Record.Release()
+			return flow.Batch{}, err
+		}
+	}
+	mark.Watermark = s.Clock.watermark(*newest)
+	return Thin(env.Allocator(), batch, keep)
+}

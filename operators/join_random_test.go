@@ -1,0 +1,195 @@
+package operators
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/faultfs"
+	"github.com/nearjoin/nearjoin/internal/jointest"
+	"github.com/nearjoin/nearjoin/spill"
+)
+
+// terrains are kinds of input that lead down different paths of the overflow.
+var terrains = []struct {
+	name        string
+	left, right jointest.Maker
+	rows        int
+}{
+	{"all types", jointest.Mix(jointest.Points(60), jointest.AnyShape(60), 8), jointest.Mix(jointest.Squares(60, 3, 0), jointest.AnyShape(60), 8), 220},
+	{"squares", jointest.Squares(60, 3, 0), jointest.Squares(60, 3, 0), 400},
+	{"sorted", jointest.Squares(5, 2, 0.2), jointest.Squares(5, 2, 0.2), 300},
+	{"some cover all", jointest.Mix(jointest.Squares(40, 2, 0), jointest.Squares(1, 80, 0), 40), jointest.Mix(jointest.Points(40), jointest.Squares(1, 80, 0), 40), 300},
+	{"one dense spot", jointest.Mix(jointest.Points(50), jointest.Points(0), 4), jointest.Mix(jointest.Points(50), jointest.Points(0), 4), 160},
+}
+
+func randomJoinCase(t *testing.T, rng *rand.Rand) *joinCase {
+	terrain := pick(rng, terrains...)
+	// The widest rows overflow the smallest budget several times over.
+	width := pick(rng, 1, 600_000/terrain.rows, 2_000_000/terrain.rows)
+	c := &joinCase{options: randomJoinOptions(rng), window: -1}
+	c.left = jointest.NewTable(t, rng, pick(rng, terrain.rows, terrain.rows, terrain.rows, 7, 0), width, terrain.left)
+	if rng.IntN(5) > 0 {
+		c.right = jointest.NewTable(t, rng, terrain.rows, width, terrain.right)
+	}
+	c.selectColumns()
+	t.Logf("%s, %d bytes a row, self-join %t", terrain.name, width, c.right == nil)
+	return c
+}
+
+func (c *joinCase) sources(rng *rand.Rand) []flow.Source {
+	if c.right == nil {
+		return []flow.Source{c.left.Source(rng)}
+	}
+	return []flow.Source{c.left.Source(rng), c.right.Source(rng)}
+}
+
+// seeds runs a test on a range of seeds, fewer under -short.
+func seeds(t *testing.T, count int, test func(t *testing.T, rng *rand.Rand)) {
+	if testing.Short() {
+		count = count/5 + 1
+	}
+	for seed := range count {
+		t.Run(strconv.Itoa(seed), func(t *testing.T) { test(t, rand.New(rand.NewPCG(uint64(seed), 1))) })
+	}
+}
+
+func TestJoinEqualsNestedLoop(t *testing.T) {
+	spilled := 0
+	seeds(t, 150, func(t *testing.T, rng *rand.Rand) {
+		c, options := randomJoinCase(t, rng), jointest.RandomOptions(rng)
+		c.options.Algorithm = pick(rng, Auto, Auto, Symmetric, Sweep, NestedLoop)
+		if rng.IntN(6) == 0 {
+			c.window, c.options.Window, c.options.Time = 40, "40s", "t"
+		}
+		t.Logf("%+v, %+v", c.options, options)
+		result := jointest.Run(t, options, Join(c.options), c.sources(rng)...)
+		result.SameRows(t, c.nestedLoop())
+		if result.Stats.SpilledBytes > 0 {
+			spilled++
+		}
+	})
+	if spilled < 5 && !strings.Contains(flag.Lookup("test.run").Value.String(), "/") {
+		t.Errorf("only %d runs spilled", spilled)
+	}
+}
+
+// Rows that all meet cannot be cut apart, so they are swept in several passes.
+func TestJoinOfRowsThatCannotBeCut(t *testing.T) {
+	seeds(t, 14, func(t *testing.T, rng *rand.Rand) {
+		shape := pick(rng, jointest.Points(0), jointest.Squares(2, 9, 0), jointest.Mix(jointest.Points(0), jointest.Squares(9, 9, 0), 3))
+		c := &joinCase{window: 1, options: JoinOptions{
+			How: pick(rng, Full, Semi, Anti, Count), Algorithm: pick(rng, Symmetric, Symmetric, Sweep), On: []string{"key"}, Window: "1s", Time: "t",
+		}}
+		c.left, c.right = jointest.NewTable(t, rng, 250, 5000, shape), jointest.NewTable(t, rng, 250, 5000, shape)
+		c.selectColumns()
+		result := jointest.Run(t, flow.Options{Memory: 1 << 20, Workers: 2}, Join(c.options), c.sources(rng)...)
+		result.SameRows(t, c.nestedLoop())
+		if result.Stats.PeakReservedBytes > 5<<18 {
+			t.Errorf("reserved %d bytes of a budget of 1 MiB", result.Stats.PeakReservedBytes)
+		}
+	})
+}
+
+func TestCountWithLimitGivesTheRowsWithMostMatches(t *testing.T) {
+	seeds(t, 12, func(t *testing.T, rng *rand.Rand) {
+		c := randomJoinCase(t, rng)
+		c.options.How, c.options.Limit = Count, pick[int64](rng, 1, 40, 1000)
+		c.selectColumns()
+		want := c.nestedLoop()
+		matches := func(row string) int {
+			count, _ := strconv.Atoi(row[strings.LastIndexByte(row, ',')+1:])
+			return count
+		}
+		slices.SortStableFunc(want, func(a, b string) int { return cmp.Compare(matches(b), matches(a)) })
+		result := jointest.Run(t, jointest.RandomOptions(rng), Join(c.options), c.sources(rng)...)
+		result.SameOrder(t, want[:min(len(want), int(c.options.Limit))])
+	})
+}
+
+func TestLimitGivesThatManyOfTheRows(t *testing.T) {
+	seeds(t, 12, func(t *testing.T, rng *rand.Rand) {
+		c := randomJoinCase(t, rng)
+		c.options.How, c.options.Limit = Full, 1+rng.Int64N(200)
+		c.selectColumns()
+		all, result := c.nestedLoop(), jointest.Run(t, jointest.RandomOptions(rng), Join(c.options), c.sources(rng)...)
+		got := slices.Compact(slices.Sorted(slices.Values(result.Rows)))
+		got = slices.DeleteFunc(got, func(row string) bool { return !slices.Contains(all, row) })
+		if want := min(len(all), int(c.options.Limit)); result.Err != nil || len(got) != want || len(result.Rows) != want {
+			t.Errorf("got %d rows, of which %d are right and distinct; want %d: %v", len(result.Rows), len(got), want, result.Err)
+		}
+	})
+}
+
+func TestEverySpillFaultStopsTheJoin(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 1))
+	shape := jointest.Mix(jointest.Squares(9, 3, 0), jointest.Squares(1, 80, 0), 20)
+	c := &joinCase{options: JoinOptions{How: Count}, window: -1}
+	c.left, c.right = jointest.NewTable(t, rng, 14, 20_000, shape), jointest.NewTable(t, rng, 14, 20_000, shape)
+	c.options.Where = "pad_left != '' && pad_right != ''"
+	c.selectColumns()
+	want := c.nestedLoop()
+	for _, algorithm := range []Algorithm{Symmetric, Sweep, NestedLoop} {
+		c.options.Algorithm = algorithm
+		failures := 0
+		for operation, fired := 1, true; fired; operation += 1 + operation*faultStride()/100 {
+			disk := &faultfs.FS{FailAt: operation, Fault: faultfs.Faults[operation%len(faultfs.Faults)]}
+			store := spill.NewStore(spill.Options{FS: disk})
+			result := jointest.Run(t, flow.Options{Memory: 1 << 20, Workers: 2}, &joinStage{options: c.options, store: store}, c.sources(rng)...)
+			fired = disk.Fired()
+			// Damage to bytes that are never read again is harmless.
+			if store.Close(); result.Err == nil {
+				result.SameRows(t, want)
+			} else if failures++; !strings.Contains(result.Err.Error(), "spill") {
+				t.Fatalf("%s, operation %d: %v does not name the spill file", algorithm, operation, result.Err)
+			}
+		}
+		if failures < 10 {
+			t.Errorf("%s: only %d faults stopped the run", algorithm, failures)
+		}
+	}
+}
+
+// faultStride skips operations, as a percentage of those before, under -short.
+func faultStride() int {
+	if testing.Short() {
+		return 15
+	}
+	return 0
+}
+
+func TestASmallSideNeverCausesSpilling(t *testing.T) {
+	for _, smallSide := range []int{0, 1} {
+		t.Run(fmt.Sprint(smallSide), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(3, 1))
+			tables := [2]*jointest.Table{}
+			tables[smallSide] = jointest.NewTable(t, rng, 100, 2000, jointest.Squares(60, 3, 0))
+			tables[1-smallSide] = jointest.NewTable(t, rng, 4000, 2000, jointest.Points(60))
+			c := &joinCase{options: JoinOptions{How: Full}, left: tables[0], right: tables[1], window: -1}
+			c.selectColumns()
+			result := jointest.Run(t, flow.Options{Memory: 2 << 20}, Join(c.options), c.sources(rng)...)
+			if result.SameRows(t, c.nestedLoop()); result.Stats.SpilledBytes > 0 {
+				t.Errorf("spilled %d bytes", result.Stats.SpilledBytes)
+			}
+		})
+	}
+}
+
+// One source feeds both inputs, so a join that waited for either would stall.
+func TestJoinInADiamond(t *testing.T) {
+	seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
+		table := jointest.NewTable(t, rng, 400, 3000, jointest.Squares(60, 3, 0))
+		c := &joinCase{options: JoinOptions{How: Left}, left: table, right: table, window: -1}
+		c.selectColumns()
+		jointest.RunGraph(t, jointest.RandomOptions(rng), func(graph *flow.Graph) flow.Stream {
+			both := graph.From(table.Source(rng))
+			return both.Via(Join(c.options), both)
+		}).SameRows(t, c.nestedLoop())
+	})
+}

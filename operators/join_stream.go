@@ -1,0 +1,115 @@
+package operators
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/nearjoin/nearjoin/internal/join"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+// followStreams settles which sides are tables and which have times, tells the
+// topics, and picks the join of streams where rows must expire or marks must pass.
+func (s *joinStage) followStreams() error {
+	o, sides := s.options, s.space.sides
+	t, err := parseTiming(o.Window, o.Time, o.Lateness, o.Idle)
+	if err != nil {
+		return err
+	}
+	timed, err := t.haveTimes(sides)
+	if err != nil {
+		return err
+	}
+	stream := &join.Stream{VersionColumn: -1}
+	if stream.Tables, err = s.findTables(t, timed); err != nil {
+		return err
+	}
+	if o.RightKey != "" {
+		key, err := rows.Positions(sides[rows.Right].Schema, []string{o.RightKey})
+		if err != nil {
+			return fmt.Errorf("--right-key: %s: %w", sides[rows.Right].Name, err)
+		}
+		stream.VersionColumn = sides[rows.Right].Keep(key[0])
+	}
+	windowed := t.windowed && stream.Tables == [2]bool{}
+	if err := s.askTopics(t, windowed, stream.Tables); err != nil {
+		return err
+	}
+	tracked := trackOf(sides[:]...)
+	endless := tracked != nil && !tracked.Bounded
+	stream.Resumable = tracked != nil && tracked.Resumable
+	expires := windowed && (tracked != nil || t.lateness != rows.NoLateness) && s.spec.Algorithm == join.Symmetric
+	if s.spec.Window = t.window; o.Limit == 0 {
+		s.header.Track = tracked
+	}
+	if !endless && !stream.Resumable && o.RightKey == "" && !expires {
+		return nil
+	}
+	s.spec.Stream = stream
+	return s.checkStreams(windowed, endless)
+}
+
+// findTables gives at most one side as a table.
+func (s *joinStage) findTables(t timing, timed [2]bool) (tables [2]bool, err error) {
+	left, right := s.space.sides[rows.Left], s.space.sides[rows.Right]
+	switch {
+	case s.options.RightKey != "" && s.space.self:
+		return tables, errors.New("--right-key needs a second input")
+	case s.options.RightKey != "" && t.windowed:
+		return tables, errors.New("--right-key makes the right input a table, which has no --window (drop one of them)")
+	case s.options.RightKey != "":
+		return [2]bool{rows.Right: true}, nil
+	case t.windowed:
+		for i, side := range s.space.sides {
+			if tables[i] = !timed[i]; tables[i] && t.column != "" {
+				s.env.Warn(fmt.Sprintf("%s has no column %s, so it is taken as a table and --window does not apply", side.Name, t.column))
+			}
+		}
+		return tables, nil
+	}
+	return [2]bool{left.Track == nil && right.Track != nil, right.Track == nil && left.Track != nil}, nil
+}
+
+func (s *joinStage) askTopics(t timing, windowed bool, tables [2]bool) (err error) {
+	for i, side := range s.space.inputs() {
+		reading := track.Reading{Table: tables[i], Whole: tables == [2]bool{}}
+		if windowed {
+			reading, err = t.keepTime(side)
+		} else if i == rows.Right {
+			reading.Key = s.options.RightKey
+		}
+		if err := cmp.Or(err, ask(side, reading)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkStreams refuses what a join of streams could never deliver, or not exactly once.
+func (s *joinStage) checkStreams(windowed, endless bool) error {
+	stream, how := s.spec.Stream, s.options.How
+	stateless := stream.Tables != [2]bool{}
+	switch {
+	case s.spec.Algorithm != join.Symmetric:
+		return fmt.Errorf("--algorithm %s reads whole inputs first, so it cannot follow a stream or a changing table (use symmetric)", s.options.Algorithm)
+	case s.spec.Top > 0 && endless:
+		return errors.New("--how count --limit ranks all rows, which needs an end (add --until-end)")
+	case !windowed && !stateless && endless && s.spec.Singles != [2]join.Singles{}:
+		return fmt.Errorf("--how %s on two streams needs --window, or no row could ever be settled", how)
+	case !windowed && !stateless && endless:
+		s.env.Warn("without --window, a join of two streams keeps every row for ever")
+	}
+	for i, side := range s.space.sides {
+		switch {
+		case stream.Tables[i] && s.spec.Singles[i] != join.NoSingles:
+			return fmt.Errorf("--how %s gives rows of the table %s, which could be settled only at the very end of the stream (swap the inputs, or use --until-end without --group or --right-key)", how, side.Name)
+		case stream.Tables[i] && side.Track != nil && !isTopic(side):
+			return fmt.Errorf("%s cannot be a table, because it is neither a topic nor a file", side.Name)
+		case stream.Resumable && !stateless && !isTopic(side):
+			return fmt.Errorf("--group cannot resume this join, because %s cannot be read again from a given time (join two topics, or a topic and a table)", side.Name)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,261 @@
+package operators
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/jointest"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+// fakeTopic is one partition of a table's rows, which keeps to the contract of package track.
+type fakeTopic struct {
+	table *jointest.Table
+	rng   *rand.Rand
+	// What has been committed.
+	delivered, replayFrom, settled int
+	watermark                      int64
+	// end is where this run stops: paused, unless it is the table's end.
+	end int
+
+	reading track.Reading
+	mem     memory.Allocator
+}
+
+type fakeCursor struct {
+	topic  *fakeTopic
+	offset int
+}
+
+func (f *fakeTopic) Open(_ context.Context, env *flow.Env) (flow.Header, error) {
+	f.mem = env.Allocator()
+	ask := func(reading track.Reading) error { f.reading = reading; return nil }
+	return flow.Header{Schema: jointest.Schema, Name: "topic", Live: true, Track: &track.Stream{Ask: ask, Resumable: true}}, nil
+}
+
+func (f *fakeTopic) nanos(row int) int64 { return f.table.Times[row] * int64(time.Second) }
+
+func (f *fakeTopic) Run(ctx context.Context, out *flow.Output) error {
+	from, delivered, watermark := f.replayFrom, f.delivered, f.watermark
+	send := func(to int, stamps track.Rows) error {
+		for row := from; row < to; row++ {
+			stamps.IDs, stamps.Times = append(stamps.IDs, uint64(row)+1), append(stamps.Times, f.nanos(row))
+		}
+		record := f.table.Record(f.mem, from, to)
+		from = to
+		return out.Send(ctx, flow.Batch{Record: record, Track: &stamps})
+	}
+	mark := func(to int, paused bool) track.Rows {
+		for row := from; row < to; row++ {
+			watermark = max(watermark, f.nanos(row)-int64(f.reading.Lateness))
+		}
+		position := track.Position{Cursor: fakeCursor{f, to}, Watermark: watermark, KeepFrom: track.Dusk}
+		return track.Rows{Mark: &track.Mark{Watermark: watermark, Positions: []track.Position{position}, Paused: paused}}
+	}
+	err := errors.Join(send(max(from, f.settled), track.Rows{Replayed: true, Settled: true}), send(delivered, track.Rows{Replayed: true}))
+	for to := from; err == nil; to = min(from+1+f.rng.IntN(20), f.end) {
+		if err = send(to, mark(to, to == f.end && to < f.table.Len())); to == f.end {
+			break
+		}
+		time.Sleep(time.Duration(f.rng.IntN(6)) * time.Millisecond)
+	}
+	return err
+}
+
+func (f *fakeTopic) commit(offset int, position track.Position) {
+	f.delivered, f.watermark, f.replayFrom = offset, position.Watermark, 0
+	for f.replayFrom < offset && f.nanos(f.replayFrom) < position.KeepFrom {
+		f.replayFrom++
+	}
+	if position.Final {
+		f.settled = offset
+	}
+}
+
+var errKilled = errors.New("killed")
+
+// transactions makes rows count only once a mark has followed them, and fails at the Nth mark.
+type transactions struct {
+	header          flow.Header
+	committed, open []string
+	positions       []track.Position
+	marksToLive     int
+}
+
+func (s *transactions) Open(_ context.Context, _ *flow.Env, input flow.Header) error {
+	s.header, s.open = input, nil
+	return nil
+}
+
+func (s *transactions) Run(ctx context.Context, input *flow.Input) error {
+	return input.Each(ctx, func(batch flow.Batch) error {
+		rows, err := jointest.Spell(s.header, batch)
+		if s.open = append(s.open, rows...); err != nil || !batch.Track.Marked() {
+			return err
+		}
+		if s.marksToLive--; s.marksToLive == 0 {
+			return errKilled
+		}
+		s.committed, s.open, s.positions = append(s.committed, s.open...), nil, batch.Track.Mark.Positions
+		return nil
+	})
+}
+
+// disorder lets times trail by up to that many seconds.
+func disorder(rng *rand.Rand, table *jointest.Table, seconds int64) {
+	for row := range table.Times {
+		table.Times[row] += 1_000 - rng.Int64N(seconds+1)
+	}
+}
+
+func randomStreamCase(t *testing.T, rng *rand.Rand) *joinCase {
+	c := &joinCase{options: randomJoinOptions(rng), window: pick[int64](rng, 0, 10, 60)}
+	width, shape := pick(rng, 1, 5000), jointest.Mix(jointest.Squares(14, 2, 0), jointest.AnyShape(14), 10)
+	c.left = jointest.NewTable(t, rng, 300, width, shape)
+	if disorder(rng, c.left, 5); rng.IntN(5) > 0 {
+		c.right = jointest.NewTable(t, rng, pick(rng, 300, 200), width, shape)
+		disorder(rng, c.right, 5)
+	}
+	c.options.Window, c.options.Lateness = (time.Duration(c.window) * time.Second).String(), "5s"
+	c.selectColumns()
+	return c
+}
+
+func TestStreamsLoseAndRepeatNothingAcrossRestarts(t *testing.T) {
+	seeds(t, 40, func(t *testing.T, rng *rand.Rand) {
+		t.Parallel() // it mostly sleeps
+		c, sink := randomStreamCase(t, rng), &transactions{}
+		topics := []*fakeTopic{{table: c.left}}
+		if c.right != nil {
+			topics = append(topics, &fakeTopic{table: c.right})
+		}
+		for _, topic := range topics {
+			topic.watermark, topic.rng = track.Dawn, rand.New(rand.NewPCG(rng.Uint64(), 0))
+		}
+		// The last two runs reach the end; the second of them must add nothing.
+		for run, runs := 0, 6; run < runs; run++ {
+			options := jointest.RandomOptions(rng)
+			mem := memory.NewCheckedAllocator(memory.NewGoAllocator())
+			options.Allocator, options.SpillDir = mem, t.TempDir()
+			graph, streams := flow.NewGraph(options), []flow.Stream{}
+			for _, topic := range topics {
+				if topic.end = topic.table.Len(); run < runs-2 {
+					topic.end = min(topic.delivered+rng.IntN(150), topic.table.Len())
+				}
+				streams = append(streams, graph.From(topic))
+			}
+			if sink.marksToLive, sink.positions = rng.IntN(5), nil; run >= runs-2 {
+				sink.marksToLive = 0
+			}
+			streams[0].Via(Join(c.options), streams[1:]...).To(sink)
+			if err := graph.Run(t.Context()); err != nil && !errors.Is(err, errKilled) {
+				t.Fatal(err)
+			}
+			mem.AssertSize(t, 0)
+			for _, position := range sink.positions {
+				cursor := position.Cursor.(fakeCursor)
+				cursor.topic.commit(cursor.offset, position)
+			}
+		}
+		t.Logf("%+v, self-join %t", c.options, c.right == nil)
+		jointest.Result{Rows: sink.committed}.SameRows(t, c.nestedLoop())
+	})
+}
+
+func TestWindowsOnFilesEqualNestedLoop(t *testing.T) {
+	seeds(t, 40, func(t *testing.T, rng *rand.Rand) {
+		t.Parallel()
+		c := randomStreamCase(t, rng)
+		c.options.Time = "t"
+		result := jointest.Run(t, jointest.RandomOptions(rng), Join(c.options), c.sources(rng)...)
+		if result.SameRows(t, c.nestedLoop()); result.Stats.LateRows > 0 {
+			t.Errorf("%d rows were taken as late", result.Stats.LateRows)
+		}
+	})
+}
+
+func TestLateRowsAreCountedAndLeftOut(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	left, right := jointest.NewTable(t, rng, 4, 1, jointest.Points(0)), jointest.NewTable(t, rng, 1, 1, jointest.Points(0))
+	left.Times, right.Times = []int64{100, 90, 89, 101}, []int64{95}
+	var late []string
+	options := flow.Options{OnLateRow: func(row *flow.RowError) error { late = append(late, row.Error()); return nil }}
+	stage := Join(JoinOptions{Window: "1m", Time: "t", Lateness: "10s", Select: []string{"id_left"}})
+	jointest.Run(t, options, stage, left.Source(rng), right.Source(rng)).SameRows(t, []string{"0", "1", "3"})
+	if want := "table row 3, column t: the row is 11s behind the newest, and --lateness is 10s"; !slices.Equal(late, []string{want}) {
+		t.Errorf("got %q, want %q", late, want)
+	}
+}
+
+func TestStateExpires(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 1))
+	shape := jointest.Points(30)
+	c := &joinCase{window: 3, options: JoinOptions{How: Left, Window: "3s", Time: "t", Lateness: "0s"}}
+	c.left, c.right = jointest.NewTable(t, rng, 3000, 2000, shape), jointest.NewTable(t, rng, 3000, 2000, shape)
+	c.selectColumns()
+	result := jointest.Run(t, flow.Options{Memory: 4 << 20}, Join(c.options), c.sources(rng)...)
+	if result.SameRows(t, c.nestedLoop()); result.Stats.SpilledBytes > 0 {
+		t.Errorf("spilled %d bytes, though a window holds a few rows", result.Stats.SpilledBytes)
+	}
+}
+
+func TestAStreamMeetsTheNewestRowOfEachKey(t *testing.T) {
+	seeds(t, 8, func(t *testing.T, rng *rand.Rand) {
+		t.Parallel()
+		c := &joinCase{window: -1, options: JoinOptions{How: pick(rng, Inner, Left), RightKey: "t"}}
+		c.left = jointest.NewTable(t, rng, 100, 1, jointest.Points(20))
+		c.right = jointest.NewTable(t, rng, 2000, pick(rng, 1, 1500), jointest.Squares(20, 2, 0))
+		newest := map[int64]int{}
+		for row := range c.right.Times {
+			c.right.Times[row] = rng.Int64N(400)
+			newest[c.right.Times[row]] = row
+		}
+		c.selectColumns()
+		sources := c.sources(rng)
+		current := jointest.NewTable(t, rng, 0, c.right.Width, nil)
+		for row, key := range c.right.Times {
+			if newest[key] == row {
+				current.Shapes.Unpack(c.right.Shapes.AppendPacked(nil, row))
+			} else {
+				current.Shapes.AppendNull()
+			}
+		}
+		current.WKB, c.right = c.right.WKB, current
+		jointest.Run(t, jointest.RandomOptions(rng), Join(c.options), sources...).SameRows(t, c.nestedLoop())
+	})
+}
+
+func TestJoinsThatCannotFollowAStreamAreRefused(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	table := jointest.NewTable(t, rng, 1, 1, jointest.Points(0))
+	for want, c := range map[string]struct {
+		options      JoinOptions
+		rightIsTopic bool
+	}{
+		"needs --window":             {JoinOptions{How: Left}, true},
+		"gives rows of the table":    {JoinOptions{How: Right}, false},
+		"reads whole inputs first":   {JoinOptions{Window: "1s", Algorithm: Sweep}, true},
+		"--group cannot resume":      {JoinOptions{Window: "1s", Time: "t"}, false},
+		"not a length of time":       {JoinOptions{Window: "30"}, true},
+		`did you mean "t"`:           {JoinOptions{Window: "1s", Time: "tt"}, true},
+		"which has no --window":      {JoinOptions{Window: "1s", RightKey: "id"}, true},
+		"--lateness and --idle need": {JoinOptions{Lateness: "1s"}, true},
+	} {
+		right := table.Source(rng)
+		if c.rightIsTopic {
+			right = &fakeTopic{table: table}
+		}
+		err := jointest.Run(t, flow.Options{}, Join(c.options), &fakeTopic{table: table}, right).Err
+		if _, refused := errors.AsType[*flow.OptionError](err); !refused || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

@@ -1,0 +1,117 @@
+package operators
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nearjoin/nearjoin/internal/eventtime"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/suggest"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+const defaultIdle = time.Minute
+
+// timing is a stage's options about event time.
+type timing struct {
+	windowed     bool
+	column       string
+	window, idle time.Duration
+	lateness     time.Duration // rows.NoLateness if not given
+}
+
+func parseTiming(window, column, lateness, idle string) (timing, error) {
+	t := timing{windowed: window != "", column: column}
+	if !t.windowed && cmp.Or(column, lateness, idle) != "" {
+		return t, errors.New("--time, --lateness and --idle need --window")
+	}
+	var errs [3]error
+	t.window, errs[0] = parseDuration("--window", window, 0)
+	t.lateness, errs[1] = parseDuration("--lateness", lateness, rows.NoLateness)
+	t.idle, errs[2] = parseDuration("--idle", idle, defaultIdle)
+	return t, cmp.Or(errs[:]...)
+}
+
+// parseDuration reads Go's durations, and days.
+func parseDuration(flag, text string, otherwise time.Duration) (time.Duration, error) {
+	if text == "" {
+		return otherwise, nil
+	}
+	duration, err := time.ParseDuration(text)
+	if number, inDays := strings.CutSuffix(text, "d"); inDays {
+		if days, _ := strconv.ParseFloat(number, 64); days > 0 && days*float64(24*time.Hour) < math.MaxInt64 {
+			duration, err = time.Duration(days*float64(24*time.Hour)), nil
+		}
+	}
+	if err != nil || duration < 0 {
+		return 0, fmt.Errorf("%s %s is not a length of time (write it as 500ms, 30s, 5m, 2h or 7d)", flag, text)
+	}
+	return duration, nil
+}
+
+func isTopic(side *rows.Side) bool { return side.Track != nil && side.Track.Ask != nil }
+
+// haveTimes says which sides have times, and refuses a window if none has.
+func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
+	if !t.windowed {
+		return have, nil
+	}
+	var names []string
+	for i, side := range sides {
+		names = append(names, geocol.Names(side.Schema)...)
+		have[i] = t.column == "" && isTopic(side) || t.column != "" && side.Schema.HasField(t.column)
+	}
+	switch {
+	case have != [2]bool{}:
+		return have, nil
+	case t.column == "":
+		return have, errors.New("--window needs --time COLUMN, since neither input is a topic")
+	}
+	return have, inOption("--time", suggest.Unknown("column", t.column, slices.Compact(names)))
+}
+
+// keepTime makes a side's chunks carry times. A topic keeps its own, in the way returned.
+func (t timing) keepTime(side *rows.Side) (track.Reading, error) {
+	side.Timed = true
+	if t.column != "" {
+		column := side.Schema.FieldIndices(t.column)[0]
+		if typ := side.Schema.Field(column).Type; !eventtime.Usable(typ) {
+			return track.Reading{}, fmt.Errorf("--time: %s: column %s holds %s, which is not a time", side.Name, t.column, typ)
+		}
+		if !isTopic(side) {
+			side.Clock = &rows.Clock{Column: column, Lateness: t.lateness}
+		}
+	}
+	reading := track.Reading{Timed: true, Time: t.column, Lateness: t.lateness, Idle: t.idle, Whole: true}
+	if t.lateness == rows.NoLateness {
+		reading.Lateness = t.window
+	}
+	return reading, nil
+}
+
+// ask tells a side how to read, if it is a topic.
+func ask(side *rows.Side, reading track.Reading) error {
+	if !isTopic(side) {
+		return nil
+	}
+	return side.Track.Ask(reading)
+}
+
+// trackOf describes the output of a stage on these sides, or gives nil if none is tracked.
+func trackOf(sides ...*rows.Side) *track.Stream {
+	var stream *track.Stream
+	for _, side := range sides {
+		if side.Track != nil {
+			stream = cmp.Or(stream, &track.Stream{Bounded: true})
+			stream.Resumable, stream.Bounded = stream.Resumable || side.Track.Resumable, stream.Bounded && side.Track.Bounded
+		}
+	}
+	return stream
+}
