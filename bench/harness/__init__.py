@@ -1,0 +1,1 @@
+"""Runs nearjoin and its peers on the same generated files. docs/benchmarks.md has the method."""
