@@ -14,6 +14,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka"
 	"github.com/nearjoin/nearjoin/internal/wholefile"
 )
 
@@ -49,6 +50,9 @@ func (s *fileSink) Check(input flow.Header) error {
 func (s *fileSink) Open(ctx context.Context, env *flow.Env, input flow.Header) (err error) {
 	if err := s.chooseFormat(); err != nil {
 		return err
+	}
+	if kafka.Resumable(env) {
+		return &flow.OptionError{Err: fmt.Errorf("%s: --group cannot keep progress with one file, which each run would replace (write to a folder, as in -o results/)", s.path)}
 	}
 	if s.file, err = wholefile.Create(s.path); err != nil {
 		return err

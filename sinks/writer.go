@@ -2,10 +2,13 @@ package sinks
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"slices"
 
 	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka"
 )
 
 // Options say how rows are written. The zero value is ready to use.
@@ -24,6 +27,7 @@ type writerSink struct {
 	destination io.Writer
 	options     Options
 	writer      *arrowio.Writer
+	delivery    kafka.Delivery
 }
 
 func (s *writerSink) Check(input flow.Header) error {
@@ -35,6 +39,13 @@ func (s *writerSink) Check(input flow.Header) error {
 }
 
 func (s *writerSink) Open(_ context.Context, env *flow.Env, input flow.Header) (err error) {
+	if format := s.options.Format; kafka.Resumable(env) && !passesRowsOn(format) {
+		return &flow.OptionError{Err: fmt.Errorf("--group cannot keep progress with --format %s, which is complete only at the end (use csv, tsv, jsonl or arrows, or write to a folder or a topic)", format)}
+	}
+	s.delivery = kafka.Delivery{Write: s.write, Every: kafka.CommitEvery}
+	if err := s.delivery.Open(env, input); err != nil {
+		return err
+	}
 	memory := env.Reserve()
 	memory.Grow(memory.Limit())
 	s.writer, err = arrowio.NewWriter(s.destination, input.Schema, arrowio.WriteOptions{
@@ -44,14 +55,19 @@ func (s *writerSink) Open(_ context.Context, env *flow.Env, input flow.Header) (
 }
 
 func (s *writerSink) Run(ctx context.Context, input *flow.Input) error {
-	err := input.Each(ctx, func(batch flow.Batch) error {
-		defer batch.Record.Release()
-		return s.writer.Write(batch.Record)
-	})
-	if err != nil {
+	if err := s.delivery.Run(ctx, input); err != nil {
 		return err
 	}
 	return s.writer.Finish()
+}
+
+func (s *writerSink) write(_ context.Context, batch flow.Batch) (bool, error) {
+	return false, s.writer.Write(batch.Record)
+}
+
+// passesRowsOn reports whether rows can be read as soon as they are written.
+func passesRowsOn(format arrowio.Format) bool {
+	return slices.Contains([]arrowio.Format{"", arrowio.CSV, arrowio.TSV, arrowio.JSONLines, arrowio.ArrowStream}, format)
 }
 
 func (s *writerSink) Close() error {

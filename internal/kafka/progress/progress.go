@@ -1,0 +1,73 @@
+// Package progress is what a group stores for each partition, and the
+// bookkeeping that lets a replay make the same decisions as the first reading.
+package progress
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+const (
+	version = 1
+	opening = `{"nearjoin":`
+)
+
+// Record is stored as a commit: Delivered as its offset, and the rest as JSON in its metadata.
+type Record struct {
+	// Delivered is the offset below which every result has reached the output.
+	Delivered int64 `json:"-"`
+	Version   int   `json:"nearjoin"`
+	// Job tells one join from another.
+	Job string `json:"job"`
+	// Replay is where reading starts again, and Newest the latest time before it.
+	Replay int64 `json:"replay"`
+	Newest int64 `json:"newest"`
+	// Settled is the offset below which rows have had their last word.
+	Settled   int64   `json:"settled,omitempty"`
+	Watermark int64   `json:"watermark"`
+	Floors    []Floor `json:"floors,omitempty"`
+	// Partitions is how many the topic had. Any beyond are new, and are read from their start.
+	Partitions int `json:"partitions"`
+	// Schema is the topic's inferred schema, with partition 0 only.
+	Schema []byte `json:"schema,omitempty"`
+	// File is the output file that this commit makes real.
+	File string `json:"file,omitempty"`
+}
+
+// Floor says that from an offset on, rows before a time are late whatever the
+// partition's own times say, because the watermark moved on while it was idle.
+type Floor struct {
+	Offset int64 `json:"offset"`
+	Time   int64 `json:"time"`
+}
+
+// At is the record of a partition that starts at an offset with nothing to replay.
+func At(offset int64) Record {
+	return Record{Delivered: offset, Replay: offset, Newest: track.Dawn, Watermark: track.Dawn}
+}
+
+// Metadata is the stored form.
+func (r Record) Metadata() string {
+	r.Version = version
+	text, _ := json.Marshal(r) // numbers and strings cannot fail
+	return string(text)
+}
+
+// Parse reads a commit. One that another program made, as when offsets are reset, is a plain place to start.
+func Parse(offset int64, metadata string) (Record, error) {
+	r := At(offset)
+	if !strings.HasPrefix(metadata, opening) {
+		return r, nil
+	}
+	err := json.Unmarshal([]byte(metadata), &r)
+	switch {
+	case r.Version > version:
+		return r, fmt.Errorf("its progress has version %d of the format, and this program reads up to %d (upgrade it)", r.Version, version)
+	case err != nil || r.Replay < 0 || r.Replay > offset || r.Settled > offset:
+		return r, fmt.Errorf("its progress is damaged: %.200q (reset the group's offsets, or use a new --group)", metadata)
+	}
+	return r, nil
+}

@@ -1,0 +1,158 @@
+package sinks
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/nearjoin/nearjoin/arrowio"
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/gather"
+	"github.com/nearjoin/nearjoin/internal/kafka"
+)
+
+const (
+	defaultRoll   = time.Minute
+	mostFileBytes = 256 << 20 // as rows in memory
+	pendingSuffix = ".pending"
+)
+
+// FolderOptions say how a folder is filled. The zero value is ready to use.
+type FolderOptions struct {
+	// Format defaults to Parquet.
+	Format arrowio.Format
+	// Roll is how long a file takes rows before it appears. The default is a minute.
+	Roll time.Duration
+}
+
+// Folder returns a sink that adds one whole file after another to a folder,
+// which is created if it is missing. If the graph's sources have a Kafka group,
+// each row is in exactly one file, however often the process is killed.
+func Folder(path string, options FolderOptions) flow.Sink {
+	return &folderSink{path: path, format: cmp.Or(options.Format, arrowio.Parquet), roll: cmp.Or(options.Roll, defaultRoll)}
+}
+
+// folderSink writes a file under a hidden name, commits progress that names it, and then gives it its own.
+type folderSink struct {
+	path   string
+	format arrowio.Format
+	roll   time.Duration
+
+	delivery kafka.Delivery
+	header   flow.Header
+	options  arrowio.WriteOptions
+
+	name   string // that the open file will get
+	file   *os.File
+	writer *arrowio.Writer
+	bytes  int64
+}
+
+func (s *folderSink) Check(input flow.Header) error {
+	if s.format == arrowio.Table || s.roll < 0 {
+		return &flow.OptionError{Err: fmt.Errorf("%s: a folder needs a format for files, and a time to roll that is not negative", s.path)}
+	}
+	return (&writerSink{options: Options{Format: s.format}}).Check(input)
+}
+
+func (s *folderSink) Open(_ context.Context, env *flow.Env, input flow.Header) error {
+	s.delivery = kafka.Delivery{Write: s.write, Flush: s.flush, Every: s.roll, Recover: s.recover}
+	if err := cmp.Or(s.Check(input), s.delivery.Open(env, input)); err != nil {
+		return err
+	}
+	memory := env.Reserve()
+	memory.Grow(memory.Limit())
+	s.header, s.options = input, arrowio.WriteOptions{Format: s.format, Allocator: env.Allocator(), Workers: env.Workers(), Memory: memory.Limit()}
+	return os.MkdirAll(s.path, 0o777)
+}
+
+func (s *folderSink) Run(ctx context.Context, input *flow.Input) error {
+	return s.delivery.Run(ctx, input)
+}
+
+func (s *folderSink) write(_ context.Context, batch flow.Batch) (full bool, err error) {
+	if s.file == nil {
+		s.name = fmt.Sprintf("%s-%s.%s", time.Now().UTC().Format("20060102T150405.000Z"), strings.ToLower(rand.Text()[:8]), s.format)
+		pending := filepath.Join(s.path, pendingPrefix(s.delivery.Slot())+s.name+pendingSuffix)
+		if s.file, err = os.OpenFile(pending, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
+			return false, err
+		}
+		if s.writer, err = arrowio.NewWriter(s.file, s.header.Schema, s.options); err != nil {
+			return false, err
+		}
+	}
+	s.bytes += gather.RowBytes(batch.Record)
+	return s.bytes >= mostFileBytes, s.writer.Write(batch.Record)
+}
+
+func pendingPrefix(slot string) string { return "." + cmp.Or(slot, "nogroup") + "." }
+
+func (s *folderSink) flush(_ context.Context, commit func(file string) error) error {
+	if s.file == nil {
+		return commit("")
+	}
+	if err := cmp.Or(s.writer.Finish(), s.file.Sync(), s.file.Close()); err != nil {
+		return err
+	}
+	s.syncFolder()
+	s.writer.Release()
+	// From here the file stays even on failure, since a commit that fails may yet have happened.
+	pending := s.file.Name()
+	s.file, s.writer, s.bytes = nil, nil, 0
+	if err := commit(s.name); err != nil {
+		return err
+	}
+	return s.publish(pending, s.name)
+}
+
+func (s *folderSink) publish(pending, name string) error {
+	final := filepath.Join(s.path, name)
+	err := os.Rename(pending, final)
+	if _, absent := os.Stat(final); errors.Is(err, fs.ErrNotExist) && absent == nil {
+		return nil // the process before or after this one was quicker
+	}
+	s.syncFolder()
+	return err
+}
+
+// syncFolder makes names last through a power cut, where the system can.
+func (s *folderSink) syncFolder() {
+	if folder, err := os.Open(s.path); err == nil {
+		_ = folder.Sync() // Windows and some network file systems cannot
+		folder.Close()
+	}
+}
+
+// recover publishes the file that a fenced process committed, and deletes its others.
+func (s *folderSink) recover(slot, committed string) error {
+	entries, err := os.ReadDir(s.path)
+	for _, entry := range entries {
+		name, ours := strings.CutPrefix(entry.Name(), pendingPrefix(slot))
+		switch pending := filepath.Join(s.path, entry.Name()); {
+		case !ours || !strings.HasSuffix(name, pendingSuffix):
+		case name == committed+pendingSuffix:
+			err = errors.Join(err, s.publish(pending, committed))
+		default:
+			err = errors.Join(err, os.RemoveAll(pending))
+		}
+	}
+	return err
+}
+
+func (s *folderSink) Close() error {
+	if s.writer != nil {
+		s.writer.Release()
+	}
+	if s.file == nil {
+		return nil
+	}
+	s.file.Close()
+	return os.RemoveAll(s.file.Name())
+}

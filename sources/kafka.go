@@ -1,0 +1,53 @@
+package sources
+
+import (
+	"context"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka"
+)
+
+// KafkaOptions say how a topic is read. The zero value reads all of it, and then waits for more.
+type KafkaOptions struct {
+	Options
+	// Group keeps progress in this consumer group, so that the same graph carries
+	// on where it stopped. A graph's topics share one group, and it has one sink.
+	Group string
+	// Job is any text that says what the graph computes. A group whose progress
+	// was made under another is refused.
+	Job string
+	// Start is where to begin without progress: "earliest" (the default), "latest" or a time.
+	Start string
+	// UntilEnd stops at the offsets that were last when the source opened.
+	UntilEnd bool
+	// SessionTimeout is how long the group waits for a silent process. The default is 10 seconds.
+	SessionTimeout time.Duration
+	// Schema declares the columns of JSON messages, as "id:int,lon:float,lat:float".
+	// By default they are inferred from the first messages.
+	Schema string
+}
+
+// Kafka returns a source that reads the committed messages of the topic at an
+// address such as kafka://host:9092/riders?format=json, until the graph drains.
+// After the messages' own columns come kafka_key, kafka_partition, kafka_offset
+// and kafka_time, which a join and operators.Select give only if they are named.
+func Kafka(address string, options KafkaOptions) flow.Source {
+	return &kafkaSource{options: options.Options, Source: kafka.NewSource(address, kafka.SourceOptions{
+		Group: options.Group, Job: options.Job, Start: options.Start, UntilEnd: options.UntilEnd, SessionTimeout: options.SessionTimeout,
+		Schema: options.Schema, Geometry: options.Geometry, AsText: options.AsText,
+	})}
+}
+
+type kafkaSource struct {
+	flow.Source
+	options Options
+}
+
+func (s *kafkaSource) Open(ctx context.Context, env *flow.Env) (flow.Header, error) {
+	header, err := s.Source.Open(ctx, env)
+	if err == nil {
+		header.Schema, err = s.options.mark(header.Name, header.Schema)
+	}
+	return header, err
+}
