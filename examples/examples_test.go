@@ -1,0 +1,45 @@
+// Package examples_test runs each example as its comment says.
+package examples_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestExamples(t *testing.T) {
+	folder := t.TempDir()
+	in := func(name string) string { return filepath.Join(folder, name) }
+	run := func(program string, args ...string) string {
+		command := exec.Command(program, args...)
+		command.Dir, command.Env = "..", append(os.Environ(), "OUT="+folder)
+		output, err := command.CombinedOutput()
+		if err != nil {
+			t.Fatalf("%s: %v\n%s", command, err, output)
+		}
+		return string(output)
+	}
+	run("go", "build", "-ldflags=-s -w", "-buildvcs=false", "-o", folder,
+		"./cmd/pipeline", "./examples/join", "./examples/records", "./examples/stage", "./examples/transform")
+	for _, step := range []struct {
+		command []string
+		want    string
+	}{
+		{[]string{"join"}, "\nAUS,Travis\n"},
+		{[]string{"records"}, "Vienna is 55 km from Bratislava\n"},
+		{[]string{"stage"}, "rows\n2\n"},
+		{[]string{"pipeline", "convert", "cmd/pipeline/data/airports.csv", "-o", in("airports.arrow")}, ""},
+		{[]string{"transform", in("airports.arrow"), in("arctic.arrow")}, ""},
+		{[]string{"pipeline", "convert", in("arctic.arrow"), "--select", "iata,km_to_pole"}, "\nBRW,2081\n"},
+		{[]string{"pipeline", "run", "examples/graphs/neighbours.yaml"}, "\nELP,El Paso,5T6,32\n"},
+		{[]string{"pipeline", "run", "examples/graphs/counties.yaml"}, ""},
+		{[]string{"pipeline", "convert", in("texas.csv")}, "\nAUS,Travis\n"},
+		{[]string{"pipeline", "convert", in("located.parquet"), "--select", "iata,county"}, "\nORD,Cook\n"},
+	} {
+		if got := run(in(step.command[0]), step.command[1:]...); !strings.Contains(got, step.want) {
+			t.Errorf("%s gave %.300q, without %q", step.command, got, step.want)
+		}
+	}
+}
