@@ -15,7 +15,8 @@ import (
 	"github.com/nearjoin/nearjoin/internal/suggest"
 )
 
-const mostFileBytes = 256 << 10
+// mostFileBytes bounds the time of the YAML parser, which grows with the square of the keys.
+const mostFileBytes = 64 << 10
 
 // Load reads a graph file. Lookup gives the values of its ${NAME}s.
 func Load(path string, lookup func(name string) (string, bool)) (*Description, error) {
