@@ -172,6 +172,6 @@ func (p *Plan) run(ctx context.Context) (err error) {
 	return statsFile.Commit()
 }
 
-// ErrReaderLeft, as the error of a write to Host.Stdout or the cause of a
-// cancelled context, ends a run early and well.
+// ErrReaderLeft ends a run early and well, as the error of a write to
+// Host.Stdout or the cause of a cancelled context.
 var ErrReaderLeft = errors.New("nobody reads the output any more")
