@@ -124,7 +124,7 @@ def test_duckdb_filters_by_our_statistics(convert, duck, tmp_path):
 def test_pyarrow_and_duckdb_read_our_text(convert, duck, tmp_path, extension):
     write(FLAT, tmp_path / "in.arrow")
     path = convert(tmp_path / "in.arrow", extension)
-    assert_same(duck.sql(f"FROM '{path}'").to_arrow_table(), FLAT)
+    assert duck.sql(f"FROM '{path}'").to_arrow_table().to_pydict() == FLAT.to_pydict()
     if extension == "csv":
         nulls = pyarrow.csv.ConvertOptions(strings_can_be_null=True)
         assert_same(pyarrow.csv.read_csv(path, convert_options=nulls), FLAT)

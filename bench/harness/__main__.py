@@ -74,7 +74,9 @@ def is_sound(results: Results) -> bool:
 
 def run_workloads(options: argparse.Namespace, inputs: Inputs, machine: Machine) -> list[str]:
     """Returns the titles of the cases in which a contender failed or gave other rows."""
-    folder = options.results or options.data / f"results-{inputs.distribution}-{inputs.scale:g}"
+    # A call with --only has its own folder, so that it does not replace a whole table.
+    name = "-".join(["results", inputs.distribution, f"{inputs.scale:g}", *(options.only or [])])
+    folder = options.results or options.data / name
     publisher = Publisher(folder, options.page, describe(machine, inputs))
     print(publisher.setting_text, end="\n\n", flush=True)
     unsound = []

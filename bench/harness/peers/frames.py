@@ -44,11 +44,12 @@ def intersects(job: Job, left: str, right: str) -> None:
 def points_in_polygons(job: Job, left: str, right: str) -> None:
     def match(points: Shapes, index: Any) -> Matches:
         # A prepared polygon builds its index on first use, so threads must not share one.
-        polygons = shapely.from_wkb(shapely.to_wkb(index.geometries))
-        shapely.prepare(polygons)
-        i, j = index.query(points)
-        hit = shapely.intersects_xy(polygons[j], shapely.get_coordinates(points)[i])
-        return i[hit], j[hit]
+        copies = shapely.from_wkb(shapely.to_wkb(index.geometries))
+        parts, owners = shapely.get_parts(copies, return_index=True)
+        shapely.prepare(parts)
+        i, j = shapely.STRtree(parts).query(points)
+        hit = shapely.intersects_xy(parts[j], shapely.get_coordinates(points)[i])
+        return i[hit], owners[j[hit]]
 
     join(job, left, right, match)
 

@@ -8,14 +8,13 @@ import sedonadb
 from .job import Job
 
 
-def query(
-    job: Job, tables: dict[str, str], sql: str, settings: list[str], memory: int | None
-) -> None:
+def query(job: Job, tables: dict[str, str], sql: str, setting: str, memory: int | None) -> None:
     context = sedonadb.connect()
     context.options.memory_limit = memory or "unlimited"
     context.options.temp_dir = str(Path.cwd())
-    for setting in [f"datafusion.execution.target_partitions = {job.cores}", *settings]:
-        context.sql(f"SET {setting}").execute()
+    context.sql(f"SET datafusion.execution.target_partitions = {job.cores}").execute()
+    if setting:
+        context.sql(f"SET sedona.spatial_join.{setting}").execute()
     for name, path in tables.items():
         context.read_parquet(path).to_view(name)
     plan = pa.table(context.sql(f"EXPLAIN {sql}"))["plan"][-1].as_py()

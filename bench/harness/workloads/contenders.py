@@ -63,15 +63,14 @@ def duckdb(tables: Mapping[str, Path], queries: dict[str, str]) -> Contender:
 def sedonadb(
     tables: Mapping[str, Path],
     queries: dict[str, str],
-    modes: Sequence[str] = ("",),
+    settings: Sequence[str] = (),
     memory: int | None = None,
 ) -> Contender:
-    """Each query in each execution mode, where "" lets SedonaDB choose."""
+    """Each query as it is, and then the first with each of the spatial join's settings."""
+    first = next(iter(queries))
     forms = []
-    for label, sql in queries.items():
-        for mode in modes:
-            settings = [f"sedona.spatial_join.execution_mode = '{mode}'"] if mode else []
-            arguments = {"tables": tables, "sql": sql, "settings": settings, "memory": memory}
-            name = f"{label}, {mode}" if mode else label
-            forms.append(Peer(name, "sedona.query", arguments, streams=True))
+    for label, setting in [*((label, "") for label in queries), *((first, s) for s in settings)]:
+        job = {"tables": tables, "sql": queries[label], "setting": setting, "memory": memory}
+        name = f"{label}, {setting}" if setting else label
+        forms.append(Peer(name, "sedona.query", job, streams=True))
     return Contender("SedonaDB", forms)

@@ -9,33 +9,53 @@ from ..peers import sphere
 from ..targets import AGAINST_PEERS, FIRST_ROW, NEAR_FLOOR, time_ratio
 from . import contenders as c
 
-INTERSECTS = f"{c.SELECT_IDS} FROM a JOIN b ON ST_Intersects(a.geometry, b.geometry)"
-TOUCHING = f"{c.SELECT_IDS} FROM a JOIN b ON ST_DWithin(b.geometry, a.geometry, 0)"
+INTERSECTS = "ST_Intersects(a.geometry, b.geometry)"
+TOUCHING = "ST_DWithin(b.geometry, a.geometry, 0)"
+
+# The parts of a multipolygon have far tighter boxes than the whole, which saves a peer most of
+# its tests. No point of these inputs lies in two parts of one row.
+DUMPED = "SELECT id, unnest(ST_Dump(geometry)) AS part FROM b"
+PARTS = f"(SELECT id, part['geom'] AS geometry FROM ({DUMPED})) b"
 
 
-def point_polygon_case(title: str, a: Path, b: Path, *targets: Target) -> Case:
-    tables = {"a": a, "b": b}
+def pairs_sql(condition: str, right: str = "b") -> str:
+    return f"{c.SELECT_IDS} FROM a JOIN {right} ON {condition}"
+
+
+def point_polygon_case(
+    title: str, a: Path, b: Path, sql_peers: list[Contender], *targets: Target
+) -> Case:
     contenders = [
         c.ours("join", a, b, *c.select(c.PAIRS)),
         c.floor(a, b),
-        c.sedonadb(tables, {"ST_Intersects": INTERSECTS}, modes=("", "prepare_build")),
-        c.duckdb(tables, {"ST_DWithin 0": TOUCHING, "ST_Intersects": INTERSECTS}),
-        c.peer("GeoPandas", "sindex, intersects_xy", "frames.points_in_polygons", left=a, right=b),
+        *sql_peers,
+        c.peer("GeoPandas", "intersects_xy on parts", "frames.points_in_polygons", left=a, right=b),
     ]
     all_targets = [*AGAINST_PEERS, FIRST_ROW, *targets]
     return Case(title, c.PAIRS, contenders, all_targets, times_first_row=True)
 
 
 def points_in_polygons(inputs: Inputs) -> Iterator[Case]:
-    points, counties = inputs.points("a", 10_000_000), inputs.regions("counties")
+    a, b = inputs.points("a", 10_000_000), inputs.regions("counties")
+    tables, plain = {"a": a, "b": b}, {"ST_Intersects": pairs_sql(INTERSECTS)}
+    on_parts = {"ST_Intersects on parts": pairs_sql(INTERSECTS, PARTS)}
+    sql_peers = [
+        c.sedonadb(tables, plain | on_parts, ["execution_mode = 'prepare_build'"]),
+        c.duckdb(tables, {"ST_DWithin 0": pairs_sql(TOUCHING)} | plain),
+    ]
     title = f"{c.count(inputs, 10_000_000)} points in counties"
-    yield point_polygon_case(title, points, counties, NEAR_FLOOR)
+    yield point_polygon_case(title, a, b, sql_peers, NEAR_FLOOR)
 
 
 def big_polygons(inputs: Inputs) -> Iterator[Case]:
-    points, countries = inputs.world_points(10_000_000), inputs.regions("countries")
-    title = f"{c.count(inputs, 10_000_000)} uniform points in {countries.stem}"
-    yield point_polygon_case(title, points, countries)
+    a, b = inputs.world_points(10_000_000), inputs.regions("countries")
+    tables = {"a": a, "b": b}
+    sql_peers = [
+        c.sedonadb(tables, {"ST_Intersects on parts": pairs_sql(INTERSECTS, PARTS)}),
+        c.duckdb(tables, {"ST_DWithin 0 on parts": pairs_sql(TOUCHING, PARTS)}),
+    ]
+    title = f"{c.count(inputs, 10_000_000)} uniform points in {b.stem}"
+    yield point_polygon_case(title, a, b, sql_peers)
 
 
 def quadrilateral_sets(inputs: Inputs) -> tuple[Path, Path, str]:
@@ -50,8 +70,8 @@ def polygons(inputs: Inputs) -> Iterator[Case]:
     contenders = [
         c.ours("join", a, b, *c.select(c.PAIRS)),
         c.floor(a, b),
-        c.sedonadb(tables, {"ST_Intersects": INTERSECTS}, modes=("", "prepare_none")),
-        c.duckdb(tables, {"ST_DWithin 0": TOUCHING, "ST_Intersects": INTERSECTS}),
+        c.sedonadb(tables, {"ST_Intersects": pairs_sql(INTERSECTS)}),
+        c.duckdb(tables, {"ST_DWithin 0": pairs_sql(TOUCHING)}),
         c.peer("GeoPandas", "sindex", "frames.intersects", left=a, right=b),
     ]
     yield Case(title, c.PAIRS, contenders, [*AGAINST_PEERS, FIRST_ROW], times_first_row=True)
@@ -62,8 +82,7 @@ def haversine_query(metres: float, condition: str) -> str:
     coordinates = (f"ST_{axis}({side}.geometry)" for side in "ab" for axis in "XY")
     distance = sphere.haversine_sql(*coordinates)
     pairs = f"{c.SELECT_IDS}, {distance} AS distance FROM a JOIN b ON {condition}"
-    # The limit keeps the filter out of the join's condition, where it would be computed again.
-    return f"SELECT * FROM ({pairs} LIMIT {2**62}) WHERE distance <= {metres}"
+    return f"SELECT * FROM ({pairs}) WHERE distance <= {metres}"
 
 
 def sphere_sql_peers(tables: dict[str, Path], metres: float) -> list[Contender]:
@@ -99,7 +118,10 @@ def within(inputs: Inputs) -> Iterator[Case]:
     a, b, title = c.point_sets(inputs)
     tables, degrees, metres = {"a": a, "b": b}, inputs.length(0.002), inputs.length(200)
     queries = {"ST_DWithin": c.within_sql(degrees)}
-    planar_peers = [c.sedonadb(tables, queries), c.duckdb(tables, queries)]
+    planar_peers = [
+        c.sedonadb(tables, queries, ["spatial_library = 'geo'"]),
+        c.duckdb(tables, queries),
+    ]
     yield within_case(title, a, b, degrees, False, planar_peers)
     yield within_case(title, a, b, metres, True, sphere_sql_peers(tables, metres))
 

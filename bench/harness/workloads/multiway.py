@@ -18,10 +18,8 @@ GRAPHS = {
     "star": ("ab", "ac", "ad"),
     "cycle": ("ab", "bc", "cd", "da"),
 }
-CONDITIONS = {
-    "ST_Intersects": "ST_Intersects({}.geometry, {}.geometry)",
-    "ST_DWithin 0": "ST_DWithin({}.geometry, {}.geometry, 0)",
-}
+INTERSECTS = "ST_Intersects({}.geometry, {}.geometry)"
+TOUCHING = "ST_DWithin({}.geometry, {}.geometry, 0)"
 
 
 def query(edges: tuple[str, ...], condition: str) -> str:
@@ -38,17 +36,12 @@ def multiway(inputs: Inputs) -> Iterator[Case]:
     tables = {name: inputs.quadrilaterals(name, ROWS, WIDTH) for name in NAMES}
     named = [f"{name}={path}" for name, path in tables.items()]
     for shape, edges in GRAPHS.items():
-        on = [
-            word
-            for left, right in map(tuple, edges)
-            for word in ("--on", f"{left} intersects {right}")
-        ]
-        queries = {label: query(edges, condition) for label, condition in CONDITIONS.items()}
+        on = [word for edge in edges for word in ("--on", " intersects ".join(edge))]
         contenders = [
             c.ours("multijoin", *named, *on, *c.select(TUPLES)),
             c.floor(*tables.values()),
-            c.sedonadb(tables, {"ST_Intersects": queries["ST_Intersects"]}),
-            c.duckdb(tables, queries),
+            c.sedonadb(tables, {"ST_Intersects": query(edges, INTERSECTS)}),
+            c.duckdb(tables, {"ST_DWithin 0": query(edges, TOUCHING)}),
         ]
         title = f"A {shape} of 4 × {c.count(inputs, ROWS)} quadrilaterals"
         yield Case(title, TUPLES, contenders, AGAINST_PEERS, times_first_row=True)
