@@ -10,7 +10,7 @@ const (
 	leastMemory   = 1 << 20
 	mostBatch     = 4 << 20
 	leastBatch    = 2 << 10
-	mostEdgeShare = 128 << 20
+	mostEdgeShare = 64 << 20
 )
 
 // DefaultMemory is the budget of a graph that sets none: half of what the

@@ -170,3 +170,17 @@ func sliceBytes[T any](s []T) int64 {
 	var element T
 	return int64(cap(s)) * int64(unsafe.Sizeof(element))
 }
+
+// Touch reads the memory that row i begins and ends in, and returns bits of it
+// for the caller to keep. A tight loop of these has many cache misses under way
+// at once, where a loop that also tests the rows would wait for each in turn.
+func (a *Array) Touch(i int) uint64 {
+	if a.rows == nil {
+		return math.Float64bits(a.points[i].X)
+	}
+	start, end := a.rows[i].start, a.rows[i+1].start
+	if start == end {
+		return 0
+	}
+	return math.Float64bits(a.points[start].X) ^ math.Float64bits(a.points[end-1].X)
+}

@@ -16,6 +16,7 @@ type grid struct {
 	scaleX, scaleY float64
 	columns        int
 	cells          []uint32 // a Location, cellUnknown, or cellEdges plus a position in edges
+	states         []uint8  // each cell in two bits, no higher than cellUnknown, which the cache can hold
 	edges          []gridEdge
 	points         []Point
 }
@@ -50,8 +51,21 @@ func (g *grid) position(p Point) (u, v float64) {
 // locate places a point of the shape's box. It gives up on a point that is on an
 // edge, and near polygons that overlap.
 func (g *grid) locate(p Point) (at Location, ok bool) {
+	number := g.cellNumber(p)
+	if state := g.state(number); state != cellUnknown {
+		return Location(state), true
+	}
+	return g.locateIn(g.cells[number], p)
+}
+
+func (g *grid) cellNumber(p Point) uint32 {
 	u, v := g.position(p)
-	cell := g.cells[int(v)*g.columns+int(u)]
+	return uint32(int(v)*g.columns + int(u))
+}
+
+func (g *grid) state(number uint32) uint32 { return uint32(g.states[number/4]) >> (number % 4 * 2) & 3 }
+
+func (g *grid) locateIn(cell uint32, p Point) (at Location, ok bool) {
 	if cell < cellEdges {
 		return Location(cell), cell != cellUnknown
 	}
@@ -112,7 +126,11 @@ func newGrid(shape Shape, box Box) (*grid, int64) {
 		g.fillRow(g.cells[r*columns:][:columns], row, y)
 	}
 	g.edges = slices.Clone(g.edges)
-	return g, sliceBytes(g.cells) + sliceBytes(g.edges) + int64(unsafe.Sizeof(*g))
+	g.states = make([]uint8, (len(g.cells)+3)/4)
+	for number, cell := range g.cells {
+		g.states[number/4] |= uint8(min(cell, cellUnknown)) << (number % 4 * 2)
+	}
+	return g, sliceBytes(g.states) + sliceBytes(g.cells) + sliceBytes(g.edges) + int64(unsafe.Sizeof(*g))
 }
 
 // trace returns the spans of each grid row, or nil if there are too many.

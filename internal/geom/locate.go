@@ -24,6 +24,7 @@ type Locator struct {
 	onLine  bool
 	oddEnds bool
 	onDot   bool
+	open    []openPoint
 }
 
 // spoke is a piece of ring that leaves the point being placed.

@@ -11,7 +11,9 @@ const (
 	firstStepRows = 4 << 10
 	mostStepRows  = 4 << 20
 	// passingStepRows is the least step of a side that is no longer kept.
-	passingStepRows = 128 << 10
+	passingStepRows = 256 << 10
+	// cachedRows is about how many rows, with their tree, a core's cache holds.
+	cachedRows = 32 << 10
 
 	// liveDelay is the longest that a row of a live input waits for its step to fill.
 	liveDelay = 10 * time.Millisecond

@@ -1,6 +1,7 @@
 package join
 
 import (
+	"math"
 	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
@@ -91,7 +92,9 @@ func (j *joiner) reach(side int) float64 {
 // box meets the box of every row that may match. The row must have geometry.
 func (j *joiner) box(side int, p *part, row int) rtree.Box {
 	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
-		return boxAround(points[row].X, points[row].Y, widened(j.reach(side)))
+		var entry rtree.Entry
+		entry.Surround(points[row].X, points[row].Y, widened(j.reach(side)))
+		return entry.Box
 	}
 	var box geom.Box
 	if j.ByDistance {
@@ -105,20 +108,19 @@ func (j *joiner) box(side int, p *part, row int) rtree.Box {
 // widened covers the rounding of a computed distance.
 func widened(reach float64) float64 { return reach * (1 + 0x1p-40) }
 
-func boxAround(x, y, reach float64) rtree.Box {
-	return rtree.Outward(x-reach, y-reach, x+reach, y+reach)
-}
-
 // appendEntries appends the box of each row that has geometry. IDs count rows from firstID.
 func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uint32) []rtree.Entry {
 	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
-		reach := widened(j.reach(side))
+		reach, count := widened(j.reach(side)), len(dst)
+		dst = slices.Grow(dst, len(points))[:count+len(points)]
 		for row, point := range points {
-			if point.X-point.X == 0 {
-				dst = append(dst, rtree.Entry{Box: boxAround(point.X, point.Y, reach), ID: firstID + uint32(row)})
+			if !math.IsNaN(point.X) {
+				dst[count].ID = firstID + uint32(row)
+				dst[count].Surround(point.X, point.Y, reach)
+				count++
 			}
 		}
-		return dst
+		return dst[:count]
 	}
 	for row := range p.Len() {
 		if !p.Shapes.Empty(row) {

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-
-	"github.com/nearjoin/nearjoin/internal/parallel"
 )
 
 // mostCuts ends the cutting of a region that shrinks only slowly.
@@ -23,25 +21,19 @@ func (t *team) joinPartitions(ctx context.Context, list []partition, cutFrom int
 		total += p.cost()
 	}
 	slices.SortFunc(list, func(a, b partition) int { return cmp.Compare(b.cost(), a.cost()) })
-	alone := make([]*team, len(t.workers))
-	for i := range alone {
-		alone[i] = t.teamOf(t.workers[i : i+1])
-	}
-	postponed := make([]bool, len(list))
-	err := parallel.Try(len(alone), len(list), func(worker, i int) error {
+	postponed, workers := make([]bool, len(list)), int64(len(t.workers))
+	err := t.apart(len(list), func(member *team, i int) error {
 		// One worker should not be left to finish a partition with much of the work in it.
-		if postponed[i] = len(alone) > 1 && list[i].cost() > total/int64(2*len(alone)); postponed[i] {
+		if postponed[i] = workers > 1 && list[i].cost() > total/(2*workers); postponed[i] {
 			return nil
 		}
-		err := alone[worker].joinInMemory(ctx, list[i], t.shares.working/int64(len(alone)))
+		err := member.joinInMemory(ctx, list[i], t.shares.working/workers)
 		if postponed[i] = errors.Is(err, errTooLarge); postponed[i] {
 			return nil
 		}
 		return err
 	})
-	for _, member := range alone {
-		member.dropScratch()
-	}
+	t.dropScratch()
 	for i, p := range list {
 		if err == nil && postponed[i] {
 			err = t.joinLarge(ctx, p, cutFrom)
@@ -109,13 +101,9 @@ func (t *team) probeWithPile(ctx context.Context, side int, from pile, held *seg
 	var parts []*part
 	var cost int64
 	step := func() error {
-		probing := t.pack(side, parts)
+		probing := parts
 		parts, cost = nil, 0
-		if err := t.probe(ctx, side, probing, []*segment{held}); err != nil {
-			t.releaseSegments(probing)
-			return err
-		}
-		return t.retire(ctx, side, probing)
+		return t.probeOnce(ctx, side, probing, []*segment{held})
 	}
 	err := t.newLoader(side, memory).load(ctx, from, 1, func(loaded *part) error {
 		if parts, cost = append(parts, loaded), cost+loaded.cost(); cost >= stepCost {

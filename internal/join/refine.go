@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 )
 
 const (
-	mostCandidates = 2048
+	mostCandidates = 768
 	candidateBytes = 64
 	// holdBack is the longest that a busy worker waits for a batch to fill.
 	holdBack = 50 * time.Millisecond
@@ -31,7 +32,12 @@ type worker struct {
 	heldSince   time.Time
 
 	parts  [2][]*part
-	region *region
+	shapes [2][]*geom.Array // of the parts
+	// onlyPoints is set for a side whose every candidate is a point.
+	onlyPoints [2]bool
+	points     [2][]geom.Point
+	touched    uint64 // keeps the reads of warm from being optimized away
+	region     *region
 
 	capacity       int
 	pairs, singles rows.Pairs
@@ -104,11 +110,7 @@ func (w *worker) refine(ctx context.Context) error {
 		len(w.Sides[rows.Left].Keys) > 0 || w.firstMatchDecides(rows.Left) {
 		w.retain(w.eligible)
 	}
-	if w.ByDistance {
-		w.retainNear()
-	} else {
-		w.retainRelated()
-	}
+	w.retainByGeometry()
 	if err := w.filter.Apply(w.emitter.Tables, &w.pairs); err != nil {
 		return err
 	}
@@ -169,37 +171,6 @@ func (w *worker) eligible(left *part, i int, right *part, j int) bool {
 
 // apart cannot overflow.
 func apart(a, b int64) uint64 { return uint64(max(a, b)) - uint64(min(a, b)) }
-
-func (w *worker) retainRelated() {
-	lefts, rights := w.pairs.Refs[rows.Left], w.pairs.Refs[rows.Right]
-	tables, kept := w.emitter.Tables, 0
-	for i, left := range lefts {
-		right := rights[i]
-		lefts[kept], rights[kept] = left, right
-		a, b := tables[rows.Left][left.Source].Shapes, tables[rows.Right][right.Source].Shapes
-		if w.matcher.Holds(w.Predicate, a, int(left.Row), b, int(right.Row)) {
-			kept++
-		}
-	}
-	w.pairs.Refs = [2][]rows.Ref{lefts[:kept], rights[:kept]}
-}
-
-func (w *worker) retainNear() {
-	lefts, rights := w.pairs.Refs[rows.Left], w.pairs.Refs[rows.Right]
-	distances := resized(w.pairs.Distances, len(lefts))
-	tables, kept := w.emitter.Tables, 0
-	for i, left := range lefts {
-		right := rights[i]
-		a, b := tables[rows.Left][left.Source].Shapes, tables[rows.Right][right.Source].Shapes
-		between, near := w.meter.Within(a, int(left.Row), b, int(right.Row), w.Distance)
-		lefts[kept], rights[kept], distances[kept] = left, right, between
-		if near {
-			kept++
-		}
-	}
-	w.distances += int64(len(lefts))
-	w.pairs.Refs, w.pairs.Distances = [2][]rows.Ref{lefts[:kept], rights[:kept]}, distances[:kept]
-}
 
 // countMatches also lists, as singles, the rows that a semi join can give at once.
 func (w *worker) countMatches() {

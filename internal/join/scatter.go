@@ -29,8 +29,6 @@ type partitions struct {
 type partitionWriter struct {
 	files   [2]*spill.Partitions
 	entries []rtree.Entry
-	reached []int
-	record  []byte
 }
 
 // newPartitions cuts the team's region into as many partitions as wanted, or as the buffers allow.
@@ -68,22 +66,25 @@ func (t *team) scatter(to *partitions, side int, parts []*part) error {
 		w, p := &to.writers[writer], parts[task]
 		packer := p.Packer()
 		w.entries = t.appendEntries(w.entries[:0], side, p, 0)
-		for _, entry := range w.entries {
+		// Locals, since storing a slice in the heap for every row would slow the collector's barrier.
+		files, reached, record := w.files[side], make([]int, 0, to.tiling.partitions), make([]byte, 0, 256)
+		for i := range w.entries {
+			entry := &w.entries[i]
 			row := int(entry.ID)
 			if t.decided(side, p, row) {
 				continue
 			}
-			w.reached = to.tiling.appendPartitions(w.reached[:0], entry.Box)
+			reached = to.tiling.appendPartitions(reached[:0], entry.Box)
 			mark := uint8(0)
-			if len(w.reached) > 1 {
+			if len(reached) > 1 {
 				mark = copied
 			}
-			w.record = p.appendMoved(w.record[:0], packer, row, mark)
-			for i, partition := range w.reached {
+			record = p.appendMoved(record[:0], packer, row, mark)
+			for i, partition := range reached {
 				if i == 1 {
-					w.record = appendGuest(w.record[:0], packer, row)
+					record = appendGuest(record[:0], packer, row)
 				}
-				if err := w.files[side].Append(partition, w.record); err != nil {
+				if err := files.Append(partition, record); err != nil {
 					return err
 				}
 			}

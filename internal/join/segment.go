@@ -102,6 +102,9 @@ func (t *team) build(s *segment, entries []rtree.Entry) {
 func (t *team) dropScratch() {
 	t.memory.Shrink(t.scratchBytes)
 	t.builder, t.scratchBytes = rtree.Builder{Workers: len(t.workers)}, 0
+	for _, member := range t.members {
+		member.dropScratch()
+	}
 }
 
 func (j *joiner) releaseSegments(segments ...*segment) {

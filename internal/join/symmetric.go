@@ -2,6 +2,7 @@ package join
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -89,6 +90,9 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 	if s.scratchBytes > s.shares.step {
 		s.dropScratch()
 	}
+	if other.closed && !other.spilled && other.rows <= cachedRows && taken.rows >= cachedRows*len(s.workers) {
+		return s.pass(ctx, side, taken.parts, other.segments)
+	}
 	fresh := s.pack(side, taken.parts)
 	if err := s.probe(ctx, side, fresh, other.segments); err != nil {
 		s.releaseSegments(fresh)
@@ -109,6 +113,23 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 		return err
 	}
 	return s.retire(ctx, side, fresh)
+}
+
+// pass takes over parts that need only probe a small side. Each worker takes
+// so few rows at a time that they stay in its own cache from the sort to the gather.
+func (s *symmetric) pass(ctx context.Context, side int, parts []*part, others []*segment) error {
+	var groups [][]*part
+	for from, count, i := 0, 0, 0; i < len(parts); i++ {
+		if count += parts[i].Len(); count >= cachedRows || i == len(parts)-1 {
+			groups, from, count = append(groups, parts[from:i+1]), i+1, 0
+		}
+	}
+	defer func() { s.release(slices.Concat(groups...)...) }() // those that an error left
+	return s.apart(len(groups), func(member *team, task int) error {
+		group := groups[task]
+		groups[task] = nil
+		return member.probeOnce(ctx, side, group, others)
+	})
 }
 
 // freeze chooses tiles from the rows seen so far.

@@ -3,6 +3,7 @@ package join
 import (
 	"context"
 
+	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
@@ -19,6 +20,8 @@ type team struct {
 	scratchBytes int64
 	// region is the partition at hand, or nil for all of space.
 	region *region
+	// members are the team's workers, each as a team of its own.
+	members []*team
 }
 
 func (j *joiner) newTeam(size int) *team {
@@ -33,6 +36,15 @@ func (j *joiner) teamOf(workers []*worker) *team {
 	return &team{joiner: j, workers: workers, builder: rtree.Builder{Workers: len(workers)}}
 }
 
+// apart gives each worker tasks to do alone.
+func (t *team) apart(tasks int, run func(member *team, task int) error) error {
+	for i := len(t.members); i < len(t.workers); i++ {
+		t.members = append(t.members, t.teamOf(t.workers[i:i+1]))
+	}
+	members := t.members
+	return parallel.Try(len(members), tasks, func(worker, task int) error { return run(members[worker], task) })
+}
+
 func (t *team) report() {
 	for _, w := range t.workers {
 		t.env.Count("distance_computations", w.distances)
@@ -42,14 +54,20 @@ func (t *team) report() {
 // each runs tasks whose rows are among the given parts, and sends all that they find.
 func (t *team) each(ctx context.Context, parts [2][]*part, tasks int, run func(w *worker, task int) error) error {
 	var tables rows.Tables
+	var shapes [2][]*geom.Array
+	var onlyPoints [2]bool
 	for side := range parts {
-		tables[side] = make([]*rows.Chunk, len(parts[side]))
+		onlyPoints[side] = true
+		tables[side], shapes[side] = make([]*rows.Chunk, len(parts[side])), make([]*geom.Array, len(parts[side]))
 		for i, p := range parts[side] {
-			tables[side][i] = p.Chunk
+			tables[side][i], shapes[side][i] = p.Chunk, p.Shapes
+			_, points := p.Shapes.Points()
+			onlyPoints[side] = onlyPoints[side] && points
 		}
 	}
 	for _, w := range t.workers {
-		w.parts, w.emitter.Tables, w.region = parts, tables, t.region
+		w.parts, w.shapes, w.emitter.Tables, w.region = parts, shapes, tables, t.region
+		w.onlyPoints = onlyPoints
 	}
 	err := parallel.Try(len(t.workers), tasks, func(worker, task int) error {
 		if ctx.Err() != nil {
@@ -62,7 +80,7 @@ func (t *team) each(ctx context.Context, parts [2][]*part, tasks int, run func(w
 	}
 	return parallel.Try(min(len(t.workers), tasks), len(t.workers), func(_, worker int) error {
 		w := t.workers[worker]
-		defer func() { w.parts, w.emitter.Tables = [2][]*part{}, rows.Tables{} }()
+		defer func() { w.parts, w.shapes, w.emitter.Tables = [2][]*part{}, [2][]*geom.Array{}, rows.Tables{} }()
 		return w.flush(ctx)
 	})
 }
@@ -99,6 +117,16 @@ func (t *team) probe(ctx context.Context, side int, probing *segment, others []*
 		}
 		return nil
 	})
+}
+
+// probeOnce takes over parts that have no partners but those among the other segments.
+func (t *team) probeOnce(ctx context.Context, side int, parts []*part, others []*segment) error {
+	probing := t.pack(side, parts)
+	if err := t.probe(ctx, side, probing, others); err != nil {
+		t.releaseSegments(probing)
+		return err
+	}
+	return t.retire(ctx, side, probing)
 }
 
 // settle gives the singles of parts that will meet no more partners.

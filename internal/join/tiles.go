@@ -3,6 +3,7 @@ package join
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -29,16 +30,20 @@ type tiling struct {
 
 // tile never decreases as the coordinate grows.
 func (t *tiling) tile(coordinate float32) int64 {
-	const farthest = 1 << 52
-	finite := min(max(float64(coordinate), -math.MaxFloat32), math.MaxFloat32)
-	return int64(min(max(math.Floor(finite*t.tilesPerUnit), -farthest), farthest))
+	const farthest = 1 << 44
+	scaled := float64(coordinate) * t.tilesPerUnit
+	if math.Abs(scaled) < farthest {
+		return int64(scaled+farthest) - farthest // the sum is positive, so cutting it rounds down
+	}
+	if scaled > 0 {
+		return farthest
+	}
+	return -farthest
 }
 
 func (t *tiling) partitionOfTile(x, y int64) int {
-	var key [24]byte
-	binary.LittleEndian.PutUint64(key[0:], uint64(x))
-	binary.LittleEndian.PutUint64(key[8:], uint64(y))
-	binary.LittleEndian.PutUint64(key[16:], t.seed)
+	var key [8]byte
+	binary.LittleEndian.PutUint64(key[:], uint64(x)^bits.RotateLeft64(uint64(y), 32)+t.seed<<56)
 	return int(xxhash.Sum64(key[:]) >> 32 * uint64(t.partitions) >> 32)
 }
 
@@ -134,7 +139,7 @@ func chooseTiling(samples [2]sample, partitions int, seed uint64) tiling {
 			return t
 		}
 	}
-	return tiling{partitions: 1}
+	return tiling{tilesPerUnit: 1, partitions: 1}
 }
 
 // region is one partition of a tiling, within the region that was cut. Nil is all of space.

@@ -39,10 +39,10 @@ func Parse(name string) (Predicate, bool) {
 func (p Predicate) String() string { return Names[p] }
 
 // Symmetric reports whether swapping the two geometries never changes the answer.
-func (p Predicate) Symmetric() bool { return p.converse() == p }
+func (p Predicate) Symmetric() bool { return p.Converse() == p }
 
-// converse returns the predicate that gives the same answer with the sides swapped.
-func (p Predicate) converse() Predicate {
+// Converse returns the predicate that gives the same answer with the sides swapped.
+func (p Predicate) Converse() Predicate {
 	return [...]Predicate{Intersects, Within, Contains, CoveredBy, Covers, Touches, Crosses, Overlaps, Equals}[p]
 }
 
@@ -60,6 +60,7 @@ type Matcher struct {
 	locator geom.Locator
 	scratch [2]geom.Index
 	survey  survey
+	places  []geom.Location
 }
 
 // Holds reports whether row i of a is in relation p to row j of b. No predicate
@@ -68,14 +69,14 @@ func (m *Matcher) Holds(p Predicate, a *geom.Array, i int, b *geom.Array, j int)
 	if point, ok := a.Point(i); ok && pointHolds[p] != 0 {
 		return pointHolds[p]>>m.locator.Locate(b, j, point)&1 != 0
 	}
-	if point, ok := b.Point(j); ok && pointHolds[p.converse()] != 0 {
-		return pointHolds[p.converse()]>>m.locator.Locate(a, i, point)&1 != 0
+	if point, ok := b.Point(j); ok && pointHolds[p.Converse()] != 0 {
+		return pointHolds[p.Converse()]>>m.locator.Locate(a, i, point)&1 != 0
 	}
 	switch p {
 	case Intersects:
 		return m.intersects(a, i, b, j)
 	case Within, CoveredBy:
-		return m.compare(p.converse(), b, j, a, i)
+		return m.compare(p.Converse(), b, j, a, i)
 	}
 	return m.compare(p, a, i, b, j)
 }

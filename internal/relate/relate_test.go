@@ -178,7 +178,7 @@ func TestIdentities(t *testing.T) {
 			holds(Covers, 0, 1) == (holds(Contains, 0, 1) || (holds(Touches, 0, 1) && holds(Covers, 0, 2))),
 		}
 		for p := range Equals + 1 {
-			identities = append(identities, holds(p, 0, 1) == holds(p.converse(), 1, 0), !holds(p, 0, 1) || holds(Intersects, 0, 1))
+			identities = append(identities, holds(p, 0, 1) == holds(p.Converse(), 1, 0), !holds(p, 0, 1) || holds(Intersects, 0, 1))
 		}
 		if k := slices.Index(identities, false); k >= 0 {
 			t.Fatalf("identity %d fails for %s and %s", k, parse(t, x).AsText(), parse(t, y).AsText())

@@ -2,6 +2,7 @@ package rows
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -74,11 +75,11 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 	numbers := make([]int64, len(u.ends))
 	var times []int64
 	var ids []uint64
-	u.rows = u.rows[:0]
-	start := 0
+	u.rows = slices.Grow(u.rows[:0], len(u.ends))[:len(u.ends)]
+	start, data, rests := 0, u.data, u.rows
 	for row, end := range u.ends {
-		number, size := binary.Uvarint(u.data[start:end])
-		rest := u.data[start+size : end]
+		number, size := binary.Uvarint(data[start:end])
+		rest := data[start+size : end]
 		if u.Side.Timed {
 			times, rest = append(times, int64(binary.LittleEndian.Uint64(rest))), rest[8:]
 		}
@@ -88,7 +89,7 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 		if shapes != nil {
 			rest = shapes.Unpack(rest)
 		}
-		numbers[row], u.rows, start = int64(number), append(u.rows, rest), end
+		numbers[row], rests[row], start = int64(number), rest, end
 	}
 	u.data, u.ends = u.data[:0], u.ends[:0]
 	columns, err := rowcodec.Decode(mem, u.Side.keptTypes(), u.rows)

@@ -51,11 +51,8 @@ func (b *Builder) Build(entries []Entry) *Tree {
 	order := b.curveOrder(entries)
 	leaves := newLevel(count)
 	parallel.Slices(b.slicesFor(count), len(leaves), func(_, from, to int) {
-		for i := from * Fanout; i < min(to*Fanout, count); i++ {
-			entry := &entries[uint32(order[i])]
-			leaves[i/Fanout].set(i, entry.Box)
-			tree.ids[i] = entry.ID
-		}
+		end := min(to*Fanout, count)
+		fillLeaves(leaves[from:to], tree.ids[from*Fanout:end], entries, order[from*Fanout:end])
 	})
 	tree.levels = append(tree.levels, leaves)
 	for level := leaves; len(level) > 1; {
@@ -69,6 +66,24 @@ func (b *Builder) Build(entries []Entry) *Tree {
 	}
 	tree.bounds = nodeBounds(&tree.levels[len(tree.levels)-1][0])
 	return tree
+}
+
+// fillLeaves fetches entries in a loop of their own, so that many cache misses are under way at once.
+func fillLeaves(leaves []node, ids []uint32, entries []Entry, order []uint64) {
+	var fetched [16 * Fanout]Entry
+	for from := 0; from < len(order); from += len(fetched) {
+		keys := order[from:min(from+len(fetched), len(order))]
+		for i, key := range keys {
+			fetched[uint8(i)] = entries[uint32(key)]
+		}
+		for first := 0; first < len(keys); first += Fanout {
+			leaf, leafIDs := &leaves[(from+first)/Fanout], ids[from+first:]
+			for child, entry := range fetched[first:min(first+Fanout, len(keys))] {
+				leaf.set(child, entry.Box)
+				leafIDs[child] = entry.ID
+			}
+		}
+	}
 }
 
 func newLevel(items int) []node {

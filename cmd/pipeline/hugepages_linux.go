@@ -1,0 +1,31 @@
+package main
+
+import (
+	"os"
+	"runtime/debug"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// useHugePages asks for huge pages under the next so many bytes of heap, where
+// the kernel gives them only on request. A join reads its rows in no order, and
+// with small pages spends much of its time on page faults and TLB misses.
+//
+// Go has no setting for this, but it reuses freed address space, and the
+// request stays with the addresses. The slice is never touched.
+func useHugePages(bytes int64) {
+	mode, _ := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
+	overcommit, _ := os.ReadFile("/proc/sys/vm/overcommit_memory")
+	if !strings.Contains(string(mode), "[madvise]") || strings.HasPrefix(string(overcommit), "2") {
+		return
+	}
+	for _, resource := range []int{unix.RLIMIT_AS, unix.RLIMIT_DATA} {
+		var limit unix.Rlimit
+		if unix.Getrlimit(resource, &limit) != nil || limit.Cur != unix.RLIM_INFINITY {
+			return
+		}
+	}
+	_ = unix.Madvise(make([]byte, bytes), unix.MADV_HUGEPAGE) // a refusal costs only speed
+	debug.FreeOSMemory()
+}
