@@ -1,0 +1,45 @@
+package distjoin
+
+import (
+	"context"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
+)
+
+// tablesShare is the fraction of the working memory for the tables of a join.
+// Searching has the rest, and the space in which they were indexed.
+const tablesShare = 0.9
+
+// ClosestOf reads the inputs, of which a self-join has one, and sends their pairs in order.
+func (e *Engine) ClosestOf(ctx context.Context, inputs []*flow.Input) error {
+	tables := make([]*Table, 2)
+	if e.Pairing == EarlierLeft {
+		tables = tables[:1]
+	}
+	for side := range tables {
+		tables[side] = e.NewTable(side, tablesShare/float64(len(tables)))
+		defer tables[side].Close()
+	}
+	readers, reading := errgroup.WithContext(ctx)
+	for side, input := range inputs {
+		readers.Go(func() error {
+			return e.Sides[side].Read(reading, e.env, input, func(chunk *rows.Chunk) error {
+				if e.Pairing == BothOrders {
+					chunk.Retain()
+					if err := tables[rows.Right].Add(chunk); err != nil {
+						chunk.Release()
+						return err
+					}
+				}
+				return tables[side].Add(chunk)
+			})
+		})
+	}
+	if err := readers.Wait(); err != nil {
+		return err
+	}
+	return e.Closest(ctx, tables[0], tables[len(tables)-1])
+}

@@ -1,0 +1,212 @@
+package distjoin
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+// How long a step waits for more left rows.
+const (
+	liveDelay   = 2 * time.Millisecond
+	fileDelay   = 100 * time.Millisecond
+	onDiskDelay = time.Second // for a live input; any other is read to its end
+)
+
+// Steps grow from the first size to the last, so that the first rows come soon.
+const firstStepRows, mostStepRows = 1 << 10, 1 << 20
+
+// arrival is what a reader hands over: a chunk or a mark or both, or else the end of its input.
+type arrival struct {
+	side  int
+	chunk *rows.Chunk
+	mark  *track.Mark
+	ended bool
+	err   error
+}
+
+// stream takes both inputs as they come, so that it cannot stall their source.
+type stream struct {
+	e     *Engine
+	right *Table
+	// ready is set once the right side is complete, or for a topic has caught up.
+	ready   bool
+	backlog backlog
+
+	step     *Step
+	stepRows int
+	due      <-chan time.Time
+	// marks wait for the rows that came before them.
+	marks []*track.Mark
+}
+
+// Nearest sends the neighbours of each left row, as those arrive. If the right
+// input is a topic read as a table, its first mark stands for its end, and its
+// later rows count for the left rows that come after them.
+func (e *Engine) Nearest(ctx context.Context, inputs []*flow.Input, rightIsTopic bool) error {
+	s := &stream{e: e, right: e.NewTable(rows.Right, RightShare), backlog: backlog{e: e}, stepRows: firstStepRows}
+	defer s.close()
+	arrivals, stop := e.arrivals(ctx, inputs)
+	defer stop()
+	for leftEnded := false; !leftEnded || !s.ready; {
+		var err error
+		select {
+		case <-ctx.Done():
+			err = context.Cause(ctx)
+		case <-s.due:
+			err = s.answer(ctx)
+		case a := <-arrivals:
+			if err = a.err; err == nil && a.side == rows.Left {
+				leftEnded, err = a.ended, s.takeLeft(ctx, a)
+			} else if err == nil {
+				err = s.takeRight(ctx, a.chunk, a.ended || rightIsTopic && a.mark != nil)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.answer(ctx)
+}
+
+// arrivals reads each input in a goroutine, until stop. One input feeds both sides.
+func (e *Engine) arrivals(ctx context.Context, inputs []*flow.Input) (_ <-chan arrival, stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	arrivals := make(chan arrival)
+	hand := func(a arrival) {
+		select {
+		case arrivals <- a:
+		case <-ctx.Done():
+			if a.chunk != nil {
+				a.chunk.Release()
+			}
+		}
+	}
+	var readers sync.WaitGroup
+	for side, input := range inputs {
+		readers.Go(func() {
+			err := e.Sides[side].ReadTracked(ctx, e.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
+				a := arrival{side: side, chunk: chunk}
+				if stamps != nil {
+					a.mark = stamps.Mark
+				}
+				if chunk != nil && len(inputs) == 1 {
+					chunk.Retain()
+					hand(arrival{side: rows.Right, chunk: chunk})
+				}
+				if chunk != nil && side == rows.Left && stamps != nil && stamps.Replayed {
+					chunk.Release() // an earlier run has answered these rows
+					a.chunk = nil
+				}
+				hand(a)
+				return nil
+			})
+			if hand(arrival{side: side, ended: true, err: err}); len(inputs) == 1 {
+				hand(arrival{side: rows.Right, ended: true})
+			}
+		})
+	}
+	return arrivals, func() {
+		cancel()
+		readers.Wait()
+	}
+}
+
+func (s *stream) takeRight(ctx context.Context, chunk *rows.Chunk, complete bool) error {
+	if chunk != nil {
+		if err := s.answer(ctx); err != nil {
+			chunk.Release()
+			return err
+		}
+		if err := s.right.Add(chunk); err != nil {
+			return err
+		}
+	}
+	if s.ready || !complete {
+		return nil
+	}
+	s.ready = true
+	if err := s.backlog.drain(ctx, func(chunk *rows.Chunk) error { return s.add(ctx, chunk) }); err != nil {
+		return err
+	}
+	return s.markAfter(ctx, s.backlog.marks...)
+}
+
+func (s *stream) takeLeft(ctx context.Context, a arrival) (err error) {
+	switch {
+	case a.chunk == nil:
+	case s.ready:
+		err = s.add(ctx, a.chunk)
+	default:
+		err = s.backlog.add(a.chunk)
+	}
+	switch {
+	case err != nil || a.mark == nil:
+	case s.ready:
+		err = s.markAfter(ctx, a.mark)
+	default:
+		s.backlog.marks = append(s.backlog.marks, a.mark)
+	}
+	return err
+}
+
+// markAfter sends marks once all rows so far are answered.
+func (s *stream) markAfter(ctx context.Context, marks ...*track.Mark) error {
+	if s.marks = append(s.marks, marks...); s.step != nil {
+		return nil
+	}
+	return s.answer(ctx)
+}
+
+func (s *stream) add(ctx context.Context, chunk *rows.Chunk) (err error) {
+	if s.step == nil {
+		if s.step, err = s.e.NewStep(ctx, s.right); err != nil {
+			chunk.Release()
+			return err
+		}
+		s.due = s.deadline()
+	}
+	if err := s.step.Add(chunk); err != nil || !s.step.Full(s.stepRows) {
+		return err
+	}
+	s.stepRows = min(8*s.step.rows, mostStepRows)
+	return s.answer(ctx)
+}
+
+func (s *stream) deadline() <-chan time.Time {
+	left := s.e.Sides[rows.Left]
+	switch live, onDisk := left.Live || left.Track != nil, s.right.disk != nil; {
+	case live && onDisk:
+		return time.After(onDiskDelay)
+	case live:
+		return time.After(liveDelay)
+	case onDisk:
+		return nil
+	}
+	return time.After(fileDelay)
+}
+
+// answer ends the step under way, if there is one, and passes on the marks that waited for it.
+func (s *stream) answer(ctx context.Context) (err error) {
+	if step := s.step; step != nil {
+		s.step, s.due = nil, nil
+		err = step.Answer(ctx)
+		step.Close()
+	}
+	for ; len(s.marks) > 0 && err == nil; s.marks = s.marks[1:] {
+		err = s.e.Output.Mark(ctx, s.marks[0])
+	}
+	return err
+}
+
+func (s *stream) close() {
+	if s.step != nil {
+		s.step.Close()
+	}
+	s.backlog.clear()
+	s.right.Close()
+}

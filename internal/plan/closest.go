@@ -1,0 +1,39 @@
+package plan
+
+import (
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/operators"
+)
+
+var (
+	farthestOption    = Option{Name: "farthest", Help: "give the rows in descending distance"}
+	minDistanceOption = Option{Name: "min-distance", Value: "DISTANCE", Help: "leave out what is nearer than this, such as 0.5 or 500m"}
+	maxDistanceOption = Option{Name: "max-distance", Value: "DISTANCE", Help: "leave out what is farther than this, such as 0.5 or 500m"}
+)
+
+// Closest is the closest command.
+var Closest = register(&Command{
+	Name: "closest", Inputs: "LEFT [RIGHT]", LeastInputs: 1, MostInputs: 2,
+	Summary: "Give pairs of rows in ascending distance, for as long as they are read",
+	Example: `pipeline closest airports.csv ports.geojson | head
+pipeline closest airports.csv --min-distance 1km --limit 100
+pipeline closest towns.csv hospitals.csv --semi --farthest --limit 10`,
+	own: []Option{
+		{Name: "semi", Help: "give each left row once, with its nearest right row"},
+		farthestOption, minDistanceOption, maxDistanceOption, metricOption,
+		{Name: "algorithm", Value: "NAME", Help: "auto (default), staged, incremental, bidirectional or multi-stage"},
+	},
+	build: func(inputs []flow.Stream, v *values) flow.Stream {
+		return inputs[0].Via(operators.Closest(operators.ClosestOptions{
+			Semi:        v.isSet("semi"),
+			Farthest:    v.isSet("farthest"),
+			MinDistance: v.text("min-distance"),
+			MaxDistance: v.text("max-distance"),
+			Metric:      operators.Metric(v.text("metric")),
+			Where:       v.text("where"),
+			Select:      v.list("select"),
+			Limit:       v.count("limit", 0),
+			Algorithm:   operators.Algorithm(v.text("algorithm")),
+		}), inputs[1:]...)
+	},
+})

@@ -1,0 +1,32 @@
+package plan
+
+import (
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/operators"
+)
+
+// Nearest is the nearest command.
+var Nearest = register(&Command{
+	Name: "nearest", Inputs: "LEFT [RIGHT]", LeastInputs: 1, MostInputs: 2,
+	Summary: "Give each left row's nearest right rows",
+	Example: `pipeline nearest homes.parquet schools.geojson -k 3 -o nearby.parquet
+pipeline nearest crashes.csv roads.parquet --max-distance 50m --how left`,
+	own: []Option{
+		{Name: "k", Short: "k", Value: "N", Help: "the number of neighbours (default 1)"},
+		{Name: "ties", Value: "WHICH", Help: "first (default) keeps the earliest of rows as near as the k-th, all keeps them all"},
+		maxDistanceOption, metricOption,
+		{Name: "how", Value: "KIND", Help: "inner (default), or left to keep rows without a neighbour"},
+	},
+	build: func(inputs []flow.Stream, v *values) flow.Stream {
+		return inputs[0].Via(operators.Nearest(operators.NearestOptions{
+			K:           int(v.count("k", 1)),
+			Ties:        operators.Ties(v.text("ties")),
+			MaxDistance: v.text("max-distance"),
+			Metric:      operators.Metric(v.text("metric")),
+			How:         operators.How(v.text("how")),
+			Where:       v.text("where"),
+			Select:      v.list("select"),
+			Limit:       v.count("limit", 0),
+		}), inputs[1:]...)
+	},
+})

@@ -1,0 +1,36 @@
+package where
+
+import (
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/expr-lang/expr/ast"
+)
+
+// Split deals the terms that the condition joins with "and" into so many groups,
+// by the columns that each reads. A row meets the condition if it meets all
+// groups. One without terms is nil. The schema is that given to Compile.
+func (c *Condition) Split(schema *arrow.Schema, count int, groupOf func(columns []int) int) []*Condition {
+	groups := make([]*Condition, count)
+	for _, term := range terms(c.root) {
+		part := c.over(term, schema)
+		group := &groups[groupOf(part.Columns())]
+		if *group != nil {
+			part = c.over(&ast.BinaryNode{Operator: "and", Left: (*group).root, Right: term}, schema)
+		}
+		*group = part
+	}
+	return groups
+}
+
+func terms(node ast.Node) []ast.Node {
+	if n, ok := node.(*ast.BinaryNode); ok && (n.Operator == "and" || n.Operator == "&&") {
+		return append(terms(n.Left), terms(n.Right)...)
+	}
+	return []ast.Node{node}
+}
+
+// over compiles terms of the condition, which cannot fail since the whole did not.
+func (c *Condition) over(root ast.Node, schema *arrow.Schema) *Condition {
+	part := newCondition(c.text, schema)
+	part.root, part.eval = root, (&compiler{Condition: part, schema: schema}).truth(root)
+	return part
+}

@@ -1,0 +1,88 @@
+package operators
+
+import (
+	"context"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/distjoin"
+	"github.com/nearjoin/nearjoin/internal/rows"
+)
+
+// The algorithms of Closest. Inputs that do not fit in memory always take Staged.
+const (
+	// Staged finds and sorts ever wider bands of distance, on all workers. It is what Auto takes.
+	Staged Algorithm = "staged"
+	// Incremental is the join of Hjaltason and Samet, which opens one node at a time.
+	Incremental Algorithm = "incremental"
+	// Bidirectional is that of Shin, Moon and Lee, which sweeps the children of two nodes.
+	Bidirectional Algorithm = "bidirectional"
+	// MultiStage is Bidirectional that also prunes by an estimate, and makes up for it later.
+	MultiStage Algorithm = "multi-stage"
+)
+
+// ClosestOptions configure Closest. The zero value gives all pairs, nearest first.
+type ClosestOptions struct {
+	// Semi gives each left row once, with its nearest right row.
+	Semi bool
+	// Farthest gives the rows in descending distance.
+	Farthest bool
+	// MinDistance and MaxDistance, such as "0.5" or "500m", are inclusive bounds.
+	MinDistance, MaxDistance string
+	Metric                   Metric
+	// Where is a condition on the columns of a pair. Like the bounds, it applies before Semi and Limit.
+	Where string
+	// Select picks and orders the output columns.
+	Select []string
+	// Limit ends the join after that many rows; 0 is no limit.
+	Limit int64
+	// LeftGeometry and RightGeometry are as in JoinOptions.
+	LeftGeometry, RightGeometry string
+	Algorithm                   Algorithm
+}
+
+// Closest returns a stage that gives the pairs of two inputs in order of
+// "distance", and ties by left row and then right row. It reads its inputs
+// whole, and then works only as fast as its rows are taken. With one input it
+// pairs that with itself, and no row with itself.
+func Closest(options ClosestOptions) flow.Stage { return &closestStage{options: options} }
+
+type closestStage struct {
+	ranking
+	options ClosestOptions
+}
+
+func (s *closestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
+	o := s.options
+	s.spec.Semi, s.spec.Farthest = o.Semi, o.Farthest
+	return s.opened(
+		func() error { return checkInputs("closest", inputs, 1, 2) },
+		func() error { return s.open(env, inputs, [2]string{o.LeftGeometry, o.RightGeometry}, o.Limit) },
+		func() error { return needEnd("closest", s.space.inputs()...) },
+		func() error { return s.measure(o.Metric, o.MinDistance, o.MaxDistance) },
+		s.chooseAlgorithm, s.layOutPairs,
+	)
+}
+
+func (s *closestStage) chooseAlgorithm() error {
+	names := []Algorithm{Auto, Staged, Incremental, Bidirectional, MultiStage}
+	i, err := choose("algorithm", s.options.Algorithm, names...)
+	s.spec.Algorithm = []distjoin.Algorithm{distjoin.Staged, distjoin.Staged, distjoin.Incremental, distjoin.Bidirectional, distjoin.MultiStage}[i]
+	s.env.Label("algorithm", string(names[max(i, 1)]))
+	return err
+}
+
+func (s *closestStage) layOutPairs() error {
+	pair := rows.PairLayout(s.space.sides, rows.Distance())
+	if err := s.layOut("closest pairs", s.options.Where, pair, s.options.Select, pair); err != nil {
+		return err
+	}
+	if s.space.self && !s.options.Semi && s.spec.Condition.Symmetric() {
+		s.spec.Pairing = distjoin.EarlierLeft
+	}
+	s.spec.Sifts, s.spec.Condition = s.spec.Condition.Split()
+	return nil
+}
+
+func (s *closestStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	return untilLimit(s.engine(out).ClosestOf(ctx, inputs))
+}

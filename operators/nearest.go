@@ -1,0 +1,105 @@
+package operators
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/track"
+)
+
+// Ties says what becomes of right rows that are exactly as near as the k-th.
+type Ties string
+
+// The ways to deal with ties.
+const (
+	FirstTies Ties = "first" // the earliest rows are kept, up to k in all
+	AllTies   Ties = "all"   // all are kept
+)
+
+// NearestOptions configure Nearest. The zero value gives each left row its one nearest right row.
+type NearestOptions struct {
+	// K is the number of neighbours; 0 means 1.
+	K    int
+	Ties Ties
+	// MaxDistance, such as "0.5" or "500m", is an inclusive bound.
+	MaxDistance string
+	Metric      Metric
+	// How is Inner, or Left to keep rows that have no neighbour.
+	How How
+	// Where is a condition on the columns of a pair. It applies before K, so it cannot read "rank".
+	Where string
+	// Select picks and orders the output columns.
+	Select []string
+	// Limit ends the stage after that many rows; 0 is no limit.
+	Limit int64
+	// LeftGeometry and RightGeometry are as in JoinOptions.
+	LeftGeometry, RightGeometry string
+}
+
+// Nearest returns a stage that pairs each left row with its nearest right rows,
+// and adds "distance" and "rank". It reads the right input whole, and then
+// answers left rows in their order as they come. With one input it searches
+// that, and no row is its own neighbour.
+func Nearest(options NearestOptions) flow.Stage { return &nearestStage{options: options} }
+
+type nearestStage struct {
+	ranking
+	options      NearestOptions
+	rightIsTopic bool
+}
+
+func (s *nearestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
+	o := s.options
+	env.Label("algorithm", "tree")
+	return s.opened(
+		func() error { return checkInputs("nearest", inputs, 1, 2) },
+		func() error { return s.open(env, inputs, [2]string{o.LeftGeometry, o.RightGeometry}, o.Limit) },
+		func() error { return s.measure(o.Metric, "", o.MaxDistance) },
+		s.chooseNeighbours, s.layOutPairs, s.followStreams,
+	)
+}
+
+func (s *nearestStage) chooseNeighbours() error {
+	o := s.options
+	if o.K < 0 {
+		return fmt.Errorf("-k %d is negative (give 1 or more)", o.K)
+	}
+	s.spec.K, s.spec.AllTies, s.spec.KeepUnmatched = max(o.K, 1), o.Ties == AllTies, o.How == Left
+	_, errTies := choose("way to keep ties", o.Ties, FirstTies, AllTies)
+	if o.How != "" && o.How != Inner && o.How != Left {
+		return fmt.Errorf("nearest has no --how %s (use inner, or left to keep rows without a neighbour)", o.How)
+	}
+	return errTies
+}
+
+func (s *nearestStage) layOutPairs() error {
+	sides, o := s.space.sides, s.options
+	ranked := rows.PairLayout(sides, rows.Distance(), rows.Count("rank"))
+	if err := s.layOut("nearest rows", o.Where, rows.PairLayout(sides, rows.Distance()), o.Select, ranked); err != nil {
+		if _, errRanked := rows.NewCondition(o.Where, ranked, sides); errRanked == nil && s.spec.Condition == nil && o.Where != "" {
+			return fmt.Errorf("--where applies before rows are ranked, so it cannot read their rank (use -k, or a filter stage after this one): %s", o.Where)
+		}
+		return err
+	}
+	s.spec.Sifts, s.spec.Condition = s.spec.Condition.Split()
+	return nil
+}
+
+// followStreams makes a right topic a table, and lets the left side's marks through.
+func (s *nearestStage) followStreams() error {
+	left, right := s.space.sides[rows.Left], s.space.sides[rows.Right]
+	if s.options.Limit == 0 {
+		s.header.Track = trackOf(left)
+	}
+	if s.rightIsTopic = !s.space.self && isTopic(right); !s.rightIsTopic {
+		return cmp.Or(needEnd("nearest", right), ask(left, track.Reading{Whole: s.space.self}))
+	}
+	return cmp.Or(ask(left, track.Reading{}), ask(right, track.Reading{Table: true}))
+}
+
+func (s *nearestStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	return untilLimit(s.engine(out).Nearest(ctx, inputs, s.rightIsTopic))
+}

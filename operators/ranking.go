@@ -1,0 +1,104 @@
+package operators
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/distjoin"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/spill"
+)
+
+// ranking is what the stages that order rows by distance have in common.
+type ranking struct {
+	env    *flow.Env
+	memory *flow.Reservation
+	store  *spill.Store
+	space  *space
+	layout rows.Layout
+	header flow.Header
+	spec   distjoin.Spec
+}
+
+// open finds the geometry of the inputs.
+func (r *ranking) open(env *flow.Env, inputs []flow.Header, geometry [2]string, limit int64) (err error) {
+	r.env, r.memory, r.store, r.spec.Limit = env, env.Reserve(), cmp.Or(r.store, env.Spill()), limit
+	if err := checkLimit(limit); err != nil {
+		return err
+	}
+	if r.space, err = openSpace(inputs, geometry); err != nil {
+		return err
+	}
+	if r.spec.Sides = r.space.sides; r.space.self {
+		r.spec.Pairing = distjoin.BothOrders
+	}
+	return nil
+}
+
+// measure settles the metric and the range of distances.
+func (r *ranking) measure(metric Metric, least, most string) (err error) {
+	if r.spec.Metric, err = r.space.measure(metric); err != nil {
+		return err
+	}
+	r.env.Label("metric", r.spec.Metric.String())
+	r.spec.Max = math.Inf(1)
+	var errLeast, errMost error
+	if least != "" {
+		r.spec.Min, errLeast = r.space.length("--min-distance", least, r.spec.Metric)
+	}
+	if most != "" {
+		r.spec.Max, errMost = r.space.length("--max-distance", most, r.spec.Metric)
+	}
+	if err := cmp.Or(errLeast, errMost); err != nil || r.spec.Min <= r.spec.Max {
+		return err
+	}
+	return fmt.Errorf("--min-distance %s is above --max-distance %s, so no row could be given (swap them, or drop one)", least, most)
+}
+
+// layOut compiles the condition over one layout, and selects the output from another.
+func (r *ranking) layOut(stage, where string, tested rows.Layout, selected []string, all rows.Layout) (err error) {
+	if r.spec.Condition, err = rows.NewCondition(where, tested, r.space.sides); err != nil {
+		return inOption("--where", err)
+	}
+	if r.layout, err = all.Select(selected); err != nil {
+		return inOption("--select", err)
+	}
+	r.header = r.space.header(stage, r.layout)
+	return nil
+}
+
+// needEnd refuses a stream that cannot be read whole.
+func needEnd(stage string, sides ...*rows.Side) error {
+	for _, side := range sides {
+		switch {
+		case side.Track == nil:
+		case !side.Track.Bounded:
+			return fmt.Errorf("%s needs all rows of %s, which has no end (add --until-end)", stage, side.Name)
+		case side.Track.Resumable:
+			return fmt.Errorf("%s needs all rows of %s in one run (drop --group)", stage, side.Name)
+		}
+	}
+	return nil
+}
+
+// opened takes the steps of a stage's Open.
+func (r *ranking) opened(steps ...func() error) (flow.Header, error) {
+	for _, step := range steps {
+		if err := step(); err != nil {
+			return flow.Header{}, mistake(err)
+		}
+	}
+	return r.header, nil
+}
+
+func (r *ranking) Prune(needed flow.Columns) []flow.Columns {
+	r.spec.Output = rows.NewOutput(r.env, r.layout, needed, r.space.sides)
+	return r.space.needs()
+}
+
+func (r *ranking) engine(out *flow.Output) *distjoin.Engine {
+	r.spec.Output.Connect(out, r.header, r.spec.Limit)
+	return distjoin.New(r.env, r.memory, r.store, r.spec)
+}
