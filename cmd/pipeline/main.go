@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync/atomic"
 
 	"golang.org/x/term"
 
@@ -22,11 +23,16 @@ const (
 
 func main() {
 	ctx, cancel := context.WithCancelCause(context.Background())
-	cancelOnSignal(cancel)
+	var drainable atomic.Pointer[plan.Description]
+	stopOnSignal(cancel, &drainable)
 	a := &app{
-		host:    plan.Host{Stdin: os.Stdin, Stdout: pipeWriter{os.Stdout}, Terminal: term.IsTerminal(int(os.Stdout.Fd()))},
-		stderr:  os.Stderr,
-		prepare: func(p *plan.Plan) { prepareProcess(p, cancel) },
+		host:   plan.Host{Stdin: os.Stdin, Stdout: pipeWriter{os.Stdout}, Terminal: term.IsTerminal(int(os.Stdout.Fd()))},
+		stderr: os.Stderr,
+		prepare: func(p *plan.Plan) {
+			if prepareProcess(p, cancel); p.Drains() {
+				drainable.Store(p.Description)
+			}
+		},
 	}
 	if a.screen = screenOf(os.Stderr); a.screen != nil {
 		a.stderr = a.screen.share(a.stderr)
@@ -87,6 +93,16 @@ func (a *app) call(ctx context.Context, call plan.Call, host plan.Host) (*plan.P
 }
 
 func (a *app) run(ctx context.Context, description *plan.Description, host plan.Host) (*plan.Plan, error) {
+	for {
+		p, err := a.runOnce(ctx, description, host)
+		if p == nil || !p.Rejoins(err) {
+			return p, err
+		}
+		host.Warn(err.Error() + "; joining the group again")
+	}
+}
+
+func (a *app) runOnce(ctx context.Context, description *plan.Description, host plan.Host) (*plan.Plan, error) {
 	a.started = true
 	p, err := plan.Build(description, host)
 	if err != nil {

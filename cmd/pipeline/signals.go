@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -22,12 +23,17 @@ func (i interruption) Error() string { return "stopped by a signal: " + i.signal
 // status follows the shell's convention.
 func (i interruption) status() int { return 128 + int(i.signal) }
 
-func cancelOnSignal(cancel context.CancelCauseFunc) {
+// stopOnSignal cancels the run. If it reads topics, the first signal only drains it.
+func stopOnSignal(cancel context.CancelCauseFunc, drainable *atomic.Pointer[plan.Description]) {
 	signal.Ignore(syscall.SIGPIPE) // so that the write fails, and the run can tidy up
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	go func() {
 		stop := interruption{(<-signals).(syscall.Signal)}
+		if d := drainable.Load(); d != nil {
+			d.Drain()
+			stop = interruption{(<-signals).(syscall.Signal)}
+		}
 		cancel(stop)
 		select {
 		case <-signals:

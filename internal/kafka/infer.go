@@ -17,8 +17,6 @@ const (
 	sampleMessages = 1000 // of each partition
 	sampleBytes    = 4 << 20
 	samplePause    = 50 * time.Millisecond
-	// mostStoredSchema leaves room for the rest of a commit's 4,096 bytes.
-	mostStoredSchema = 1500
 )
 
 // findSchema takes the columns that the group has stored, or else infers them.
@@ -44,7 +42,7 @@ func (t *Source) findSchema(ctx context.Context) (err error) {
 	} else if err != nil || t.options.Group == "" {
 		return err
 	}
-	if t.stored, err = t.values.Store(); len(t.stored) > mostStoredSchema {
+	if t.stored, err = t.values.Store(); len(t.stored) > progress.MostSchemaBytes {
 		t.stored = nil
 		t.warnOnce("its columns are too many for the group to store, so a restart infers them anew (--schema fixes them)")
 	}

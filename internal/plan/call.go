@@ -27,6 +27,9 @@ func (c Call) Describe() (*Description, error) {
 	for i, argument := range c.Inputs {
 		geometry, crs := geometryOf(v, i, len(c.Inputs))
 		source := &step{kind: "source", name: c.inputName(i), path: argument, values: v.with("geometry", geometry, "crs", crs)}
+		if schema := v.text(c.inputName(i) + "-schema"); schema != "" {
+			source.given["schema"] = schema
+		}
 		if c.Command.NamedInputs {
 			source.name, source.path, _ = strings.Cut(argument, "=")
 			v.err = cmp.Or(v.err, checkNamedInput(argument, source, stage))

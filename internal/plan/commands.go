@@ -43,7 +43,11 @@ func register(c *Command) *Command {
 
 // Options lists the command's flags, its own first.
 func (c *Command) Options() []Option {
-	return distinct(c.own, c.rowOptions(), []Option{outputFlag}, outputOptions, inputOptions, c.sideOptions(), runOptions)
+	sides := c.sideOptions()
+	if sides != nil {
+		sides = distinct(sides, sideSchemaOptions)
+	}
+	return distinct(c.own, c.rowOptions(), []Option{outputFlag}, outputOptions, inputOptions, sides, runOptions)
 }
 
 // stageOptions lists the keys of the command's stage, apart from its inputs.

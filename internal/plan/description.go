@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
+	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/suggest"
 )
 
@@ -17,6 +19,10 @@ type Description struct {
 	settings               *step
 	sources, stages, sinks []*step
 	secrets                secrets
+
+	// These outlast a run, since a fenced one is built again.
+	running atomic.Pointer[flow.Graph]
+	drained atomic.Bool
 }
 
 // step is a source, a stage or a sink of a description.

@@ -24,11 +24,20 @@ func (p *Plan) sourceOf(s *step) flow.Source {
 	if s.path == standardStream {
 		return sources.Reader("standard input", p.host.Stdin, options)
 	}
+	if s.isTopic() {
+		return p.topicSource(s, options)
+	}
 	return sources.File(s.path, options)
 }
 
 // sinkOf is the one place where a path and its options become a sink.
 func (p *Plan) sinkOf(s *step) flow.Sink {
+	if s.isTopic() || s.isFolder() {
+		return p.streamSink(s)
+	}
+	if s.inputs[0].to.command == indexCommand {
+		return sinks.Index(s.path, sinks.IndexOptions{})
+	}
 	options := sinks.Options{Format: p.formatOf(s)}
 	if s.path != standardStream {
 		return sinks.File(s.path, options)
@@ -43,10 +52,13 @@ func (p *Plan) sinkOf(s *step) flow.Sink {
 // formatOf gives a sink's format, or nothing if neither its options nor its path tell one.
 func (p *Plan) formatOf(sink *step) arrowio.Format {
 	format := arrowio.Format(sink.text("format"))
+	if sink.isTopic() {
+		return ""
+	}
 	if sink.path != standardStream {
 		return cmp.Or(format, arrowio.FormatOf(sink.path), sink.inputs[0].to.endsIn())
 	}
-	if p.host.Terminal {
+	if p.host.Terminal && !p.Drains() { // a table waits for rows, to choose its widths
 		return cmp.Or(format, arrowio.Table)
 	}
 	return cmp.Or(format, arrowio.CSV)

@@ -55,25 +55,26 @@ func (o Option) Choices() []string {
 }
 
 // runOptions hold for a whole graph.
-var runOptions = []Option{
+var runOptions = append([]Option{
 	{Name: "memory", Value: "SIZE", Help: "the memory budget, such as 512MiB (default: half of what the machine or container allows)"},
 	{Name: "spill-dir", Value: "DIR", Help: "the folder for what memory cannot hold (default: the system's temporary folder)"},
 	{Name: "spill-limit", Value: "SIZE", Help: "the most disk space to spill to (default: no limit)"},
 	{Name: "workers", Value: "N", Help: "goroutines for each stage (default: one a core)"},
 	{Name: "batch-rows", Value: "N", Help: "the most rows in a batch (default 65536)"},
 	{Name: "on-bad-row", Value: "ACTION", Help: "fail (default) or skip"},
-	{Name: "rejects", Value: "FILE", Help: "skip bad rows and write them to this file, each with its place and cause"},
+	{Name: "rejects", Value: "FILE", Help: "skip bad rows and write them to this file or topic, each with its place and cause"},
+	{Name: "late-rows", Value: "FILE", Help: "write rows that came after their time to this file or topic, in the same way"},
 	{Name: "stats", Value: "FILE", Help: "write figures about the run to this file as JSON"},
 	{Name: "explain", Value: "STYLE", Implied: "text", Help: "text or mermaid: after the run, print the plan with each node's rows, time and spilled bytes"},
 	{Name: "quiet", Short: "q", Help: "print no warnings, progress or closing line"},
-}
+}, topicRunOptions...)
 
-var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for (default: standard output)"}
+var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for, or to a FOLDER/ or a kafka:// topic (default: standard output)"}
 
 // outputOptions are a sink's.
-var outputOptions = []Option{
+var outputOptions = append([]Option{
 	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows or table (default: a table on a terminal, otherwise csv)"},
-}
+}, streamOutputOptions...)
 
 var rowOptions = []Option{
 	{Name: "select", Value: "COLUMNS", Help: "give only these columns, as a,b,c; the others are not even read"},
@@ -82,9 +83,9 @@ var rowOptions = []Option{
 }
 
 // inputOptions are a source's.
-var inputOptions = append(geometryOptions, []Option{
+var inputOptions = distinct(geometryOptions, []Option{
 	{Name: "as-text", Help: "keep CSV and JSON values as text, which saves the pass that settles their types"},
-}...)
+}, topicInputOptions)
 
 var geometryOptions = []Option{
 	{Name: "geometry", Value: "COLUMN", Help: "the geometry column, or two as X,Y, where it is not found without help"},

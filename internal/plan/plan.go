@@ -39,6 +39,7 @@ type Plan struct {
 	// owners has the step of each node of the graph.
 	owners    []*step
 	badRows   *badRows
+	lateRows  *leftOut
 	statsPath string
 	ran       bool
 }
@@ -52,6 +53,7 @@ const (
 // Build checks a description and makes its graph. It reads and writes nothing.
 func Build(d *Description, host Host) (*Plan, error) {
 	p := &Plan{Description: d, host: host}
+	d.checkTopics()
 	p.applySettings(d.settings.values)
 	p.addSteps()
 	for _, s := range append(d.steps(), d.settings) {
@@ -73,7 +75,7 @@ func (p *Plan) applySettings(v *values) {
 	if p.ExplainAs = Style(v.text("explain")); v.has("explain") && !slices.Contains(Styles, p.ExplainAs) {
 		v.fail("explain", "text or mermaid")
 	}
-	p.badRows = newBadRows(v, p.warn)
+	p.badRows, p.lateRows = newBadRows(v, p.warn), newLeftOut("late", "left out", "late-rows", v, p.warn)
 	p.graph = flow.NewGraph(flow.Options{
 		Memory:     p.Memory,
 		SpillDir:   v.text("spill-dir"),
@@ -81,6 +83,7 @@ func (p *Plan) applySettings(v *values) {
 		Workers:    int(min(v.count("workers", 1), mostWorkers)),
 		BatchRows:  int(min(v.count("batch-rows", 1), mostBatchRows)),
 		OnBadRow:   p.badRows.decide,
+		OnLateRow:  p.lateRows.add,
 		OnWarning:  p.warn,
 	})
 }
@@ -103,6 +106,9 @@ func (p *Plan) addSteps() {
 	}
 	for _, s := range p.sinks {
 		streams[s] = applyRowOptions(streams[s.inputs[0].to], s.values)
+		if p.readsTopics() && !s.has("select") && s.inputs[0].to.endsIn() == "" {
+			streams[s] = streams[s].Via(operators.Select("*")) // without the columns of the messages' envelopes
+		}
 		p.claimNodes(s)
 	}
 	// Nodes open in order, so every stage finds its mistakes before a sink writes a header.
@@ -152,18 +158,28 @@ func (p *Plan) run(ctx context.Context) (err error) {
 		}
 		defer statsFile.Close()
 	}
-	if err := p.badRows.open(); err != nil {
-		return err
+	for _, log := range []*rowLog{&p.badRows.log, &p.lateRows.log} {
+		defer log.close()
+		if err := log.open(ctx, p.Drains(), p.warn); err != nil {
+			return err
+		}
 	}
-	defer p.badRows.close()
+	p.running.Store(p.graph)
+	if p.drained.Load() {
+		p.graph.Drain()
+	}
 	runErr := p.graph.Run(ctx)
+	if _, unopened := errors.AsType[*flow.OptionError](runErr); unopened && p.drained.Load() {
+		p.warn("stopped before it could start: " + runErr.Error()) // an empty topic has not shown its columns
+		return nil
+	}
 	if errors.Is(runErr, ErrReaderLeft) && len(p.sinks) > 1 {
 		return errors.New("standard output was closed, so the other sinks were not finished (give that sink a limit)")
 	}
 	if runErr != nil && !errors.Is(runErr, ErrReaderLeft) {
 		return p.badRows.advise(runErr)
 	}
-	if err := p.badRows.finish(); err != nil || statsFile == nil {
+	if err := errors.Join(p.badRows.finish(), p.lateRows.finish()); err != nil || statsFile == nil {
 		return err
 	}
 	if err := p.writeStats(statsFile); err != nil {

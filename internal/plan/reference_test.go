@@ -21,7 +21,7 @@ Each option is a flag, as in ~--memory 1GiB~, and a key of a [graph file](graphs
 
 | Exit status | Meaning |
 |---|---|
-| 0 | Done, or the reader of standard output left |
+| 0 | Done, or the reader of standard output left, or a signal drained a run on [topics](kafka.md) |
 | 1 | The run failed |
 | 2 | The call or the graph is wrong |
 | 128 + N | Stopped by signal N |
@@ -72,7 +72,7 @@ func referencePage() string {
 	}{
 		{"Rows", "stages that are commands, and of sinks", rowOptions},
 		{"Inputs", "sources, beside `path`. Stages that are commands take `geometry` and `crs` too", inputOptions},
-		{"Left and right", "stages with two inputs", sideOptions},
+		{"Left and right", "stages with two inputs, but for the schemas, which sources take", distinct(sideOptions, sideSchemaOptions)},
 		{"Outputs", "sinks, beside `input`. There `--output` is `path`", append([]Option{outputFlag}, outputOptions...)},
 		{"Runs", "the file's top level", runOptions},
 	} {

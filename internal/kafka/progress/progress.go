@@ -15,6 +15,9 @@ const (
 	opening = `{"nearjoin":`
 )
 
+// MostSchemaBytes leaves room for the rest of a record in the 4,096 bytes that a broker allows by default.
+const MostSchemaBytes = 1400
+
 // Record is stored as a commit: Delivered as its offset, and the rest as JSON in its metadata.
 type Record struct {
 	// Delivered is the offset below which every result has reached the output.

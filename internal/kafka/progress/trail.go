@@ -11,7 +11,7 @@ import (
 const (
 	// Past mostCrumbs every other one is dropped, which only lengthens a replay.
 	mostCrumbs = 2048
-	// mostFloors keeps a record within the 4,096 bytes that a broker allows by default.
+	// mostFloors keeps a record short. Past it the oldest is forgotten.
 	mostFloors = 32
 )
 

@@ -1,0 +1,60 @@
+package batch
+
+import (
+	"bytes"
+	"hash/crc32"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/segmentio/kafka-go/compress"
+)
+
+func encoded(t testing.TB, compression compress.Compression) []byte {
+	var b Builder
+	b.Add(nil, bytes.Repeat([]byte("value"), 100), []byte("id"))
+	b.Add([]byte("key"), nil, nil)
+	b.Add([]byte{}, []byte{}, nil)
+	data, err := b.Encode(Stamp{}, compression, time.UnixMilli(1234))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data[4:]
+}
+
+func TestRoundTrip(t *testing.T) {
+	for compression := range compress.Zstd + 1 {
+		data := encoded(t, compression)
+		batches, next, err := Committed(slices.Concat(data, data[:40]), 1, nil)
+		messages, inflateErr := Messages(batches, 1)
+		if err != nil || inflateErr != nil || next != 3 || len(messages) != 2 {
+			t.Fatal(compression, next, messages, err, inflateErr)
+		}
+		if tombstone, empty := messages[0], messages[1]; string(tombstone.Key) != "key" || tombstone.Value != nil || empty.Value == nil || empty.Offset != 2 || empty.Time != 1234 {
+			t.Errorf("%v: %+v", compression, messages)
+		}
+		data[len(data)-1]++
+		if _, _, err := Committed(data, 0, nil); err == nil || !strings.Contains(err.Error(), "checksum") {
+			t.Errorf("%v: a damaged batch gave %v", compression, err)
+		}
+	}
+}
+
+func FuzzMessages(f *testing.F) {
+	for compression := range compress.Zstd + 1 {
+		f.Add(encoded(f, compression))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if data = bytes.Clone(data); len(data) >= headerBytes { // so that damage gets past the checksum
+			big.PutUint32(data[checksumAt:], crc32.Checksum(data[attributesAt:], castagnoli))
+		}
+		batches, next, _ := Committed(data, 1, []Aborted{{Producer: 1}})
+		messages, _ := Messages(batches, 1)
+		for _, m := range messages {
+			if m.Offset < 1 || m.Offset >= next {
+				t.Errorf("offset %d is outside 1..%d", m.Offset, next)
+			}
+		}
+	})
+}

@@ -1,0 +1,143 @@
+package plan
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka/wire"
+	"github.com/nearjoin/nearjoin/sinks"
+	"github.com/nearjoin/nearjoin/sources"
+)
+
+var (
+	// topicRunOptions hold for all the topics that a graph reads.
+	topicRunOptions = []Option{
+		{Name: "group", Value: "NAME", Help: "keep progress in this Kafka consumer group, so that the same command carries on where it stopped"},
+		{Name: "until-end", Help: "stop at the offsets that were last at the start"},
+		{Name: "session-timeout", Value: "DURATION", Help: "how long the group waits for a silent process (default 10s)"},
+	}
+	topicInputOptions = []Option{
+		{Name: "start", Value: "WHEN", Help: "where a topic begins if the group has no progress: earliest (default), latest, or a time"},
+		{Name: "schema", Value: "TYPES", Help: "declare the columns of a topic's JSON messages, as id:int,lon:float,lat:float (default: infer them)"},
+	}
+	sideSchemaOptions = []Option{
+		{Name: "left-schema", Value: "TYPES", Help: "--schema for the left input alone"},
+		{Name: "right-schema", Value: "TYPES", Help: "--schema for the right input alone"},
+	}
+	streamOutputOptions = []Option{
+		{Name: "output-key", Value: "COLUMN", Help: "the column that gives each message of an output topic its key and partition"},
+		{Name: "roll", Value: "DURATION", Help: "how long each file of an output folder takes rows before it appears (default 1m)"},
+	}
+)
+
+func (s *step) isTopic() bool { return wire.IsAddress(s.path) }
+
+func (s *step) isFolder() bool {
+	info, err := os.Stat(s.path)
+	return s.path != standardStream && !s.isTopic() && (strings.HasSuffix(filepath.ToSlash(s.path), "/") || err == nil && info.IsDir())
+}
+
+func (d *Description) readsTopics() bool { return slices.ContainsFunc(d.sources, (*step).isTopic) }
+
+// Drains reports whether the run is one that Drain ends well: it is endless, or can be resumed.
+func (d *Description) Drains() bool {
+	return d.readsTopics() && (d.settings.has("group") || !d.settings.isSet("until-end"))
+}
+
+// Drain stops the reading of topics. Run then commits what was read, and returns nil.
+func (d *Description) Drain() {
+	d.drained.Store(true)
+	if graph := d.running.Load(); graph != nil {
+		graph.Drain()
+	}
+}
+
+// Rejoins reports whether a run that failed so should be built and run again.
+// A fenced process has lost nothing, and can wait as a standby or take a new share.
+func (p *Plan) Rejoins(err error) bool {
+	readOnce := func(s *step) bool {
+		info, err := os.Stat(s.path)
+		return !s.isTopic() && (err != nil || !info.Mode().IsRegular())
+	}
+	return errors.Is(err, wire.ErrFenced) && !p.drained.Load() && !p.WritesStdout && !slices.ContainsFunc(p.sources, readOnce)
+}
+
+// checkTopics refuses addresses that are wrong before any message can repeat them, and options that nothing would use.
+func (d *Description) checkTopics() {
+	refuse := func(s *step, applies bool, what string, names ...string) {
+		if i := slices.IndexFunc(names, s.has); i >= 0 && !applies {
+			s.err = cmp.Or(s.err, fmt.Errorf("--%s applies only to %s", names[i], what))
+		}
+	}
+	const topic = "a topic, such as kafka://localhost:9092/riders"
+	refuse(d.settings, d.readsTopics(), topic, "group")
+	refuse(d.settings, d.settings.has("group"), "a --group", "session-timeout")
+	for _, s := range d.sources {
+		refuse(s, s.isTopic() || d.file == "" && d.readsTopics(), topic, optionNames(topicInputOptions)...)
+	}
+	for _, s := range d.sinks {
+		refuse(s, s.isTopic(), "an output that is "+topic, "output-key")
+		refuse(s, s.isFolder(), "an output that is a folder, such as results/", "roll")
+		refuse(s, !s.isTopic(), "files (a topic takes ?format=json, geojson or arrow)", "format")
+	}
+	for _, s := range slices.Concat(d.sources, d.sinks) {
+		if _, err := wire.ParseAddress(s.path); s.isTopic() {
+			s.err = cmp.Or(err, s.err)
+		}
+	}
+}
+
+func (p *Plan) topicSource(s *step, options sources.Options) flow.Source {
+	options.AsText = s.isSet("as-text") // a group keeps the columns, whatever a later output is
+	return sources.Kafka(s.path, sources.KafkaOptions{
+		Options: options, Start: s.text("start"), Schema: s.text("schema"), Job: p.sinks[0].job(),
+		Group: p.settings.text("group"), UntilEnd: p.settings.isSet("until-end"), SessionTimeout: p.settings.duration("session-timeout"),
+	})
+}
+
+func (p *Plan) streamSink(s *step) flow.Sink {
+	if s.isTopic() {
+		return sinks.Kafka(s.path, sinks.KafkaOptions{Key: s.text("output-key")})
+	}
+	return sinks.Folder(s.path, sinks.FolderOptions{Format: p.formatOf(s), Roll: s.duration("roll")})
+}
+
+// job describes all that decides which rows a step gives. It is hashed into
+// stored progress, so a change to this text would strand every group.
+func (s *step) job() string {
+	text, deciding := s.kind+"(", []string{"where"}
+	switch {
+	case s.command != nil:
+		deciding = slices.DeleteFunc(optionNames(s.command.stageOptions()), func(name string) bool {
+			return name == "select" || name == "idle" || name == "algorithm"
+		})
+	case s.kind == "source":
+		address, _ := wire.ParseAddress(s.path) // a file has no topic, and its path may differ between machines
+		text, deciding = text+address.Topic, optionNames(geometryOptions)
+	}
+	for _, name := range slices.Sorted(slices.Values(deciding)) {
+		if s.has(name) {
+			text += fmt.Sprintf(" %s=%q", name, s.given[name])
+		}
+	}
+	for _, input := range s.inputs {
+		text += " " + input.to.job()
+	}
+	return text + ")"
+}
+
+// duration gives 0 for an option that is not given.
+func (v *values) duration(name string) time.Duration {
+	span, err := time.ParseDuration(v.given[name])
+	if v.has(name) && (err != nil || span < time.Millisecond) {
+		v.fail(name, "a length of time such as 500ms, 30s or 5m")
+	}
+	return span
+}
