@@ -36,7 +36,8 @@ type shares struct {
 const leastWorkerBytes = 256 << 10
 
 func (j *joiner) divideMemory() {
-	limit := j.memory.Limit()
+	j.memory.Grow(j.Aside)
+	limit := j.memory.Limit() - j.Aside
 	_, batchBytes := j.env.BatchLimits()
 	s := shares{prepared: limit / 8, tally: limit / 32}
 	// The workers together hold pairs and output worth about three batches.

@@ -65,6 +65,8 @@ type Spec struct {
 	Top            int64
 
 	Output *rows.Output
+	// Aside is the part of the reservation that the sides' feeds and the output's receiver use.
+	Aside int64
 }
 
 // Stream describes a join whose rows expire, and whose output carries marks.

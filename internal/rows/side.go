@@ -30,6 +30,8 @@ type Side struct {
 	// Timed makes chunks hold their rows' times: from the Clock, if there is one, or else from the batches.
 	Timed bool
 	Clock *Clock
+	// Feed, if set, hands over numbered chunks in place of the input.
+	Feed func(ctx context.Context, take func(*Chunk) error) error
 
 	kept []int
 }
@@ -70,6 +72,9 @@ func (s *Side) Read(ctx context.Context, env *flow.Env, input *flow.Input, take 
 
 // ReadTracked is Read with the track of each chunk, which may be nil. A mark may come with a nil chunk.
 func (s *Side) ReadTracked(ctx context.Context, env *flow.Env, input *flow.Input, take func(*Chunk, *track.Rows) error) error {
+	if s.Feed != nil {
+		return s.Feed(ctx, func(chunk *Chunk) error { return take(chunk, nil) })
+	}
 	count, newest := int64(0), int64(track.Dawn)
 	load := func(batch flow.Batch) (err error) {
 		if s.Clock != nil {
