@@ -23,6 +23,9 @@ type Header struct {
 	Live bool
 	// Track is opaque, and set if the batches have a Track.
 	Track *track.Stream
+	// Index is opaque, and set by a source whose rows can also be fetched from
+	// a stored index. It does not pass through a stage.
+	Index any
 }
 
 // Source brings batches into a graph.
@@ -51,7 +54,8 @@ type Sink interface {
 // others reach it as placeholders, and sources do not decode them.
 type Pruner interface {
 	// Prune is told which output columns are read (nil, for a sink) and
-	// answers for each input.
+	// answers for each input. An answer that is empty but not nil declines the
+	// input, which must then not be read.
 	Prune(needed Columns) []Columns
 }
 

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"sync"
@@ -25,7 +26,7 @@ type Input struct {
 // Next waits for a batch. It returns io.EOF only if the stream ended well.
 func (in *Input) Next(ctx context.Context) (Batch, error) {
 	if ctx.Err() != nil {
-		return Batch{}, context.Cause(ctx)
+		return Batch{}, failure(ctx)
 	}
 	select {
 	case batch, ok := <-in.batches:
@@ -34,15 +35,23 @@ func (in *Input) Next(ctx context.Context) (Batch, error) {
 		}
 		return batch, nil
 	case <-ctx.Done():
-		return Batch{}, context.Cause(ctx)
+		return Batch{}, failure(ctx)
 	}
+}
+
+// failure is why the context ended, unless that could be taken for the end of a stream.
+func failure(ctx context.Context) error {
+	if cause := context.Cause(ctx); !errors.Is(cause, io.EOF) {
+		return cause
+	}
+	return ctx.Err()
 }
 
 // Each hands every batch to the function, and returns nil at the end of the stream.
 func (in *Input) Each(ctx context.Context, take func(Batch) error) error {
 	for {
 		batch, err := in.Next(ctx)
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is somebody's failure, not the end
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err == nil {
@@ -58,6 +67,23 @@ func (in *Input) stop() {
 	close(in.stopped)
 	if int(in.from.stoppedReaders.Add(1)) == len(in.from.readers) {
 		in.from.node.cancel(errUnwanted)
+	}
+}
+
+func (in *Input) declined() bool {
+	return in.needed != nil && len(in.needed) == 0 && in.from.header.Schema.NumFields() > 0
+}
+
+// stopDecliners keeps the readers that have declined from holding up the others.
+// A source that all decline need not run, and its rows count as given.
+func (out *Output) stopDecliners() {
+	for _, reader := range out.readers {
+		if !reader.declined() {
+			continue
+		}
+		if reader.stop(); int(out.stoppedReaders.Load()) == len(out.readers) {
+			out.rows.Store(out.header.Rows)
+		}
 	}
 }
 
@@ -139,8 +165,8 @@ func (out *Output) uniteNeeds() {
 		if reader.needed == nil {
 			return
 		}
-		for i := range united {
-			united[i] = united[i] || reader.needed[i]
+		for i, needed := range reader.needed {
+			united[i] = united[i] || needed
 		}
 	}
 	out.needed = united

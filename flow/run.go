@@ -79,6 +79,7 @@ func (n *node) open(ctx context.Context) (err error) {
 		n.output.header, err = n.source.Open(ctx, &n.env)
 	case n.stage != nil:
 		n.output.header, err = n.stage.Open(ctx, &n.env, headers)
+		n.output.header.Index = nil
 	default:
 		return n.sink.Open(ctx, &n.env, headers[0])
 	}
@@ -108,6 +109,9 @@ func (g *Graph) runNodes(ctx context.Context, fail context.CancelCauseFunc) erro
 		contexts[i], n.cancel = context.WithCancelCause(ctx)
 		defer n.cancel(nil)
 	}
+	for _, n := range g.nodes {
+		n.output.stopDecliners()
+	}
 	var running sync.WaitGroup
 	for i, n := range g.nodes {
 		running.Go(func() {
@@ -121,7 +125,9 @@ func (g *Graph) runNodes(ctx context.Context, fail context.CancelCauseFunc) erro
 				n.output.end()
 			}
 			for _, input := range n.inputs {
-				input.stop()
+				if !input.declined() {
+					input.stop()
+				}
 			}
 		})
 	}

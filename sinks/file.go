@@ -80,12 +80,7 @@ func (s *fileSink) Run(ctx context.Context, input *flow.Input) error {
 	return s.named(err)
 }
 
-func (s *fileSink) named(err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", s.path, err)
-}
+func (s *fileSink) named(err error) error { return inFile(s.path, err) }
 
 func (s *fileSink) Commit() error { return s.file.Commit() }
 

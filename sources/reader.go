@@ -23,6 +23,8 @@ type readerSource struct {
 	memory *flow.Reservation
 	pump   *pump
 	reader *arrowio.Reader
+	// indexed takes the place of reader for a file that carries an index.
+	indexed *indexed
 }
 
 func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, err error) {
@@ -37,6 +39,11 @@ func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, 
 	header := flow.Header{Name: s.name}
 	var source io.Reader
 	if file, ok := asFile(s.source); ok {
+		if s.indexed, err = openIndexed(ctx, file, options); err != nil {
+			return header, err
+		} else if s.indexed != nil {
+			return s.indexed.header(s.options)
+		}
 		source, header.Size = file, file.Size()
 	} else {
 		options.Memory /= 2
@@ -69,12 +76,18 @@ func (s *readerSource) stopWith(ctx context.Context) func() bool {
 
 func (s *readerSource) Run(ctx context.Context, out *flow.Output) error {
 	defer s.memory.Shrink(s.memory.Limit())
+	if s.indexed != nil {
+		return s.indexed.run(ctx, out)
+	}
 	defer s.stopWith(ctx)()
 	return s.reader.Read(ctx, out.Needed(), func(batch flow.Batch) error { return s.stopOn(out.Send(ctx, batch)) })
 }
 
 func (s *readerSource) Close() error {
 	_ = s.stopOn(io.ErrClosedPipe)
+	if s.indexed != nil {
+		return s.indexed.file.Close()
+	}
 	if s.reader == nil {
 		return nil
 	}

@@ -82,7 +82,14 @@ func (m Metric) Reach(a *geom.Array, i int, d float64) geom.Box {
 	if m == Sphere {
 		return sphereReach(a, i, d)
 	}
-	box := a.Bounds(i)
+	return m.Widen(a.Bounds(i), d)
+}
+
+// Widen returns a box around everything within d of the rows that a box holds.
+func (m Metric) Widen(box geom.Box, d float64) geom.Box {
+	if m == Sphere {
+		return widenOnSphere(box, d)
+	}
 	if d == 0 || box.MinX > box.MaxX {
 		return box
 	}

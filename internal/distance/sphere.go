@@ -95,6 +95,10 @@ func sphereReach(a *geom.Array, i int, d float64) geom.Box {
 	} else {
 		box = sphereBounds(a.Shape(i))
 	}
+	return widenOnSphere(box, d)
+}
+
+func widenOnSphere(box geom.Box, d float64) geom.Box {
 	degrees := d*(1/(EarthRadius*radiansPerDegree)) + reachPadding
 	box.MinY, box.MaxY = max(box.MinY-degrees, -90), min(box.MaxY+degrees, 90)
 	// A path that stays between those latitudes gains at most 1/cos(latitude) of
