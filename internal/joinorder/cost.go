@@ -1,0 +1,89 @@
+package joinorder
+
+// Counts say how much one join handles, as estimated or as found.
+type Counts struct {
+	// Entries go into the two R-trees.
+	Entries float64
+	// Tuples come from earlier joins, and Scanned are the input rows that those might have held.
+	Tuples, Scanned float64
+	// Candidates are the pairs of entries whose boxes meet.
+	Candidates float64
+	// Expanded are the tuples that meet the join's edge, and Rows those that meet its filters too.
+	Expanded, Rows float64
+	// Bytes are read from spill files.
+	Bytes float64
+}
+
+// The terms of a cost. Each kind of Test has one, from firstTest on.
+const (
+	perEntry = iota
+	perTuple
+	perScanned
+	perFiltered
+	perRow
+	perByte
+	firstTest
+)
+
+// Terms holds a number for each term of a cost: an amount of work, or its price.
+type Terms [firstTest + testKinds]float64
+
+// Dot is the sum of the terms' products.
+func (t *Terms) Dot(other *Terms) (sum float64) {
+	for i, term := range t {
+		sum += term * other[i]
+	}
+	return sum
+}
+
+// Model prices one way to execute joins.
+type Model struct {
+	// Spilled joins move whole tuples and test each of them. Those in memory
+	// move references, and test a row once however many tuples hold it.
+	Spilled bool
+	// Prices are nanoseconds of CPU time.
+	Prices Terms
+}
+
+// Work gives the terms of a plan's last join.
+func (p *Planner) Work(plan *Plan, counts Counts) Terms {
+	work := Terms{perEntry: counts.Entries, perTuple: counts.Tuples, perScanned: counts.Scanned, perRow: counts.Rows, perByte: counts.Bytes}
+	work[firstTest+p.Edges[plan.Edge].Test] = counts.Candidates * p.Edges[plan.Edge].Effort
+	// Most of what a filter drops, it drops by boxes, and the first filter drops the most.
+	reaching := counts.Expanded
+	for _, filter := range plan.Filters {
+		work[perFiltered] += reaching
+		work[firstTest+p.Edges[filter].Test] += counts.Rows * p.Edges[filter].Effort
+		reaching = counts.Rows
+	}
+	return work
+}
+
+// counts estimates the join of two parts on an edge that leads from the left one to the right.
+func (p *Planner) counts(left, right Set, edge int, spilled bool) Counts {
+	both, l := left|right, &p.links[edge]
+	c := Counts{Rows: p.parts[both].rows}
+	c.Expanded = max(p.affinities[both]*p.parts[left].weight*p.parts[right].weight*l.area*l.pass, c.Rows)
+	c.Candidates = c.Expanded / l.pass
+	keys := [2]int{p.Edges[edge].From, p.Edges[edge].To}
+	for side, s := range [2]Set{left, right} {
+		operand, key := p.parts[s], keys[side]
+		joined := s != 1<<key
+		if joined {
+			c.Tuples += operand.rows
+		}
+		switch {
+		case spilled:
+			c.Entries, c.Bytes = c.Entries+operand.rows, c.Bytes+operand.rows*operand.bytes
+		case joined:
+			c.Entries, c.Scanned = c.Entries+operand.distinct[key], c.Scanned+p.Inputs[key].Rows
+			c.Candidates *= operand.distinct[key] / operand.rows
+		default:
+			c.Entries += operand.rows
+		}
+	}
+	if !spilled {
+		c.Candidates = min(c.Candidates, p.Edges[edge].Candidates)
+	}
+	return c
+}

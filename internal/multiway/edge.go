@@ -1,0 +1,89 @@
+package multiway
+
+import (
+	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/joinorder"
+	"github.com/nearjoin/nearjoin/internal/relate"
+	"github.com/nearjoin/nearjoin/internal/rtree"
+)
+
+// Edge is a condition on the rows of two different inputs: that they are within
+// Distance, where ByDistance is set, and otherwise that Predicate holds.
+type Edge struct {
+	From, To   int
+	Predicate  relate.Predicate
+	ByDistance bool
+	Metric     distance.Metric
+	Distance   float64
+}
+
+func (e *Edge) ends() joinorder.Set { return joinorder.SetOf(e.From, e.To) }
+
+// reach says how the rows at one end of an edge get their boxes. The zero value gives their bounds.
+type reach struct {
+	metric   distance.Metric
+	distance float64
+}
+
+func (e *Edge) reachOf(input int) reach {
+	switch {
+	case !e.ByDistance:
+		return reach{}
+	case input == e.From:
+		return reach{e.Metric, e.Distance}
+	}
+	return reach{metric: e.Metric}
+}
+
+func (r reach) box(shapes *geom.Array, row int) rtree.Box {
+	box := r.metric.Reach(shapes, row, r.distance)
+	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
+}
+
+// shape is one row's geometry.
+type shape struct {
+	array *geom.Array
+	row   int
+}
+
+// tester is scratch memory for the exact tests of one goroutine.
+type tester struct {
+	matcher   relate.Matcher
+	meter     distance.Meter
+	distances int64
+}
+
+func (t *tester) holds(edge *Edge, from, to shape) bool {
+	if !edge.ByDistance {
+		return t.matcher.Holds(edge.Predicate, from.array, from.row, to.array, to.row)
+	}
+	_, near := t.measure(edge, from, to)
+	return near
+}
+
+func (t *tester) measure(edge *Edge, from, to shape) (length float64, near bool) {
+	t.meter.Metric = edge.Metric
+	t.distances++
+	return t.meter.Within(from.array, from.row, to.array, to.row, edge.Distance)
+}
+
+// passes applies a join's filters to a tuple.
+func (t *tester) passes(edges []Edge, filters []int, shapeOf func(input int) shape) bool {
+	for _, filter := range filters {
+		if edge := &edges[filter]; !t.holds(edge, shapeOf(edge.From), shapeOf(edge.To)) {
+			return false
+		}
+	}
+	return true
+}
+
+// appendDistances adds a tuple's distance to the list of each edge that is not nil.
+func (t *tester) appendDistances(lists [][]float64, edges []*Edge, shapeOf func(input int) shape) {
+	for i, edge := range edges {
+		if edge != nil {
+			length, _ := t.measure(edge, shapeOf(edge.From), shapeOf(edge.To))
+			lists[i] = append(lists[i], length)
+		}
+	}
+}

@@ -1,0 +1,172 @@
+package multiway
+
+import (
+	"math"
+
+	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/histogram"
+	"github.com/nearjoin/nearjoin/internal/joinorder"
+	"github.com/nearjoin/nearjoin/internal/relate"
+	"github.com/nearjoin/nearjoin/internal/rtree"
+)
+
+const (
+	// trials is how many of the samples' candidates get the exact test.
+	trials = 32
+	// gridWorth is the number of candidates among the samples that count for as much as the grid.
+	gridWorth = 2
+	// mostCandidates ends the join of two samples where nearly everything meets.
+	mostCandidates = 1 << 16
+	// plainPoints is the points of two rows up to which a test has its plain cost.
+	plainPoints = 10
+)
+
+// surveyor turns samples into what the planner needs.
+type surveyor struct {
+	samples []*sample
+	shapes  []*geom.Array
+	grid    *histogram.Grid
+	trees   map[treeKey]*sampleTree
+	builder rtree.Builder
+	finder  *rtree.Joiner
+	tester  tester
+}
+
+type treeKey struct {
+	input int
+	reach reach
+}
+
+type sampleTree struct {
+	*rtree.Tree
+	// width and height are the means of its boxes.
+	width, height float64
+}
+
+func (j *Join) survey(samples []*sample) joinorder.Query {
+	s := surveyor{samples: samples, trees: map[treeKey]*sampleTree{}, finder: rtree.NewJoiner(0)}
+	var query joinorder.Query
+	boxes := make([][]geom.Box, len(samples))
+	for i, drawn := range samples {
+		s.shapes = append(s.shapes, drawn.shapes())
+		tree := s.tree(i, reach{})
+		boxes[i] = make([]geom.Box, tree.Len())
+		for k := range boxes[i] {
+			boxes[i][k] = finite(tree.Entry(k).Box)
+		}
+		const pointBytes = 16
+		query.Inputs = append(query.Inputs, joinorder.Input{
+			Rows: float64(drawn.rows), GeometryBytes: pointBytes * drawn.meanPoints(), ColumnBytes: drawn.columnBytes / float64(max(drawn.rows, 1)),
+		})
+	}
+	s.grid = histogram.New(boxes)
+	query.Grid = s.grid
+	for i := range j.Edges {
+		query.Edges = append(query.Edges, s.describe(&j.Edges[i]))
+	}
+	return query
+}
+
+func finite(box rtree.Box) geom.Box {
+	clamp := func(v float32) float64 {
+		if math.IsInf(float64(v), 0) {
+			return math.Copysign(math.MaxFloat32, float64(v))
+		}
+		return float64(v)
+	}
+	return geom.Box{MinX: clamp(box.MinX), MinY: clamp(box.MinY), MaxX: clamp(box.MaxX), MaxY: clamp(box.MaxY)}
+}
+
+func (s *surveyor) tree(input int, r reach) *sampleTree {
+	key := treeKey{input, r}
+	if s.trees[key] != nil {
+		return s.trees[key]
+	}
+	shapes, tree := s.shapes[input], &sampleTree{}
+	entries := s.builder.Entries(shapes.Len())[:0]
+	for row := range shapes.Len() {
+		if !shapes.Empty(row) {
+			entries = append(entries, rtree.Entry{Box: r.box(shapes, row), ID: uint32(row)})
+		}
+	}
+	for _, entry := range entries {
+		box := finite(entry.Box)
+		tree.width += (box.MaxX - box.MinX) / float64(len(entries))
+		tree.height += (box.MaxY - box.MinY) / float64(len(entries))
+	}
+	tree.Tree = s.builder.Build(entries)
+	s.trees[key] = tree
+	return tree
+}
+
+// describe estimates an edge from the grid, and corrects that by joining the
+// two samples: they see clusters finer than a cell, and what the exact test drops.
+func (s *surveyor) describe(edge *Edge) joinorder.Edge {
+	from, to := s.samples[edge.From], s.samples[edge.To]
+	plain, widened := s.tree(edge.From, reach{}), s.tree(edge.From, edge.reachOf(edge.From))
+	selectivity := s.grid.Selectivity(edge.From, edge.To, max(widened.width-plain.width, 0), max(widened.height-plain.height, 0))
+	byGrid, rate := selectivity*float64(from.rows)*float64(to.rows), from.rate()*to.rate()
+
+	found, pass := s.joinSamples(edge, widened.Tree, s.tree(edge.To, edge.reachOf(edge.To)).Tree)
+	evidence := max(found, byGrid*rate)
+	trust := max(evidence/(evidence+gridWorth), rate)
+	candidates := trust*found/rate + (1-trust)*byGrid
+	points := [2]float64{from.meanPoints(), to.meanPoints()}
+	return joinorder.Edge{
+		From: edge.From, To: edge.To, Candidates: candidates, Pairs: candidates * pass,
+		Test: testOf(edge, points), Effort: math.Sqrt(max((points[0]+points[1])/plainPoints, 1)),
+	}
+}
+
+// joinSamples counts the candidates, and tries some from all over the space.
+func (s *surveyor) joinSamples(edge *Edge, from, to *rtree.Tree) (candidates, pass float64) {
+	const slices = 16
+	var tried []rtree.Pair
+	var subtrees []rtree.Item
+	if from.Len() > 0 {
+		subtrees = from.Split(slices)
+	}
+	rng, seen := s.samples[edge.From].rng, 0
+	rng.Shuffle(len(subtrees), func(a, b int) { subtrees[a], subtrees[b] = subtrees[b], subtrees[a] })
+	for done, subtree := range subtrees {
+		_ = s.finder.Join(from, subtree, to, func(found []rtree.Pair) error { // only this function could fail
+			for _, pair := range found {
+				if seen++; len(tried) < trials {
+					tried = append(tried, pair)
+				} else if place := rng.IntN(seen); place < trials {
+					tried[place] = pair
+				}
+			}
+			return nil
+		})
+		if candidates = float64(seen*len(subtrees)) / float64(done+1); seen > mostCandidates {
+			break
+		}
+	}
+	// Where there is little to try, the guess is that boxes decide intersection and nearness, and little else.
+	passed := 0.2
+	if edge.ByDistance || edge.Predicate == relate.Intersects {
+		passed = 0.8
+	}
+	for _, pair := range tried {
+		if s.tester.holds(edge, shape{s.shapes[edge.From], int(pair.A)}, shape{s.shapes[edge.To], int(pair.B)}) {
+			passed++
+		}
+	}
+	return candidates, passed / float64(len(tried)+1)
+}
+
+func testOf(edge *Edge, points [2]float64) joinorder.Test {
+	switch {
+	case edge.ByDistance && edge.Metric == distance.Sphere:
+		return joinorder.SphereTest
+	case edge.ByDistance && max(points[0], points[1]) > 1:
+		return joinorder.PlaneTest
+	case min(points[0], points[1]) <= 1:
+		return joinorder.PointTest
+	case edge.Predicate == relate.Intersects:
+		return joinorder.IntersectsTest
+	}
+	return joinorder.RelateTest
+}
