@@ -4,6 +4,7 @@ import (
 	"os"
 	"runtime/debug"
 	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,7 +14,7 @@ import (
 // with small pages spends much of its time on page faults and TLB misses.
 //
 // Go has no setting for this, but it reuses freed address space, and the
-// request stays with the addresses. The slice is never touched.
+// request stays with the addresses.
 func useHugePages(bytes int64) {
 	mode, _ := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
 	overcommit, _ := os.ReadFile("/proc/sys/vm/overcommit_memory")
@@ -26,6 +27,17 @@ func useHugePages(bytes int64) {
 			return
 		}
 	}
-	_ = unix.Madvise(make([]byte, bytes), unix.MADV_HUGEPAGE) // a refusal costs only speed
+	_ = unix.Madvise(untouched(int(bytes)), unix.MADV_HUGEPAGE) // a refusal costs only speed
 	debug.FreeOSMemory()
+}
+
+// untouched allocates without clearing. A slice from make is cleared whole,
+// and so made resident, if any of its pages has been used before.
+func untouched(bytes int) []byte {
+	const page = 64 << 10
+	var space strings.Builder
+	space.Grow(bytes)
+	space.WriteByte(0)
+	all := unsafe.Slice(unsafe.StringData(space.String()), bytes)
+	return all[page-uintptr(unsafe.Pointer(&all[0]))%page:]
 }
