@@ -22,12 +22,13 @@ func TestExamples(t *testing.T) {
 		return string(output)
 	}
 	run("go", "build", "-ldflags=-s -w", "-buildvcs=false", "-o", folder,
-		"./cmd/pipeline", "./examples/join", "./examples/records", "./examples/stage", "./examples/transform")
+		"./cmd/pipeline", "./examples/join", "./examples/kafka", "./examples/records", "./examples/stage", "./examples/transform")
 	for _, step := range []struct {
 		command []string
 		want    string
 	}{
 		{[]string{"join"}, "\nAUS,Travis\n"},
+		{[]string{"kafka"}, "rider,driver,metres\nAda,Cy,88\nBo,Di,68\n"},
 		{[]string{"records"}, "Vienna is 55 km from Bratislava\n"},
 		{[]string{"stage"}, "rows\n2\n"},
 		{[]string{"pipeline", "convert", "cmd/pipeline/data/airports.csv", "-o", in("airports.arrow")}, ""},

@@ -16,7 +16,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"pipeline": m
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:  "testdata",
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": expectStatus, "rows": expectRows},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": expectStatus, "rows": expectRows, "topics": startBroker, "joined": awaitMember},
 	})
 }
 

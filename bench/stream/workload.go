@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/csv"
+	"fmt"
+	mathrand "math/rand/v2"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"sync/atomic"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/nearjoin/nearjoin/internal/geocol"
+)
+
+const (
+	// perMillisecond is the pace of event time, over both topics: 50,000 messages a second.
+	perMillisecond = 50
+	noiseDegrees   = 0.05
+)
+
+// workload makes topics and messages with a client that is not ours.
+type workload struct {
+	client  *kgo.Client
+	centres [][2]float64
+	random  *mathrand.Rand
+	made    []string
+	failure atomic.Pointer[error]
+}
+
+func newClient(options ...kgo.Opt) (*kgo.Client, error) {
+	return kgo.NewClient(append(options, kgo.SeedBrokers(strings.Split(*brokers, ",")...), kgo.DisableClientMetrics())...)
+}
+
+func newWorkload() (w *workload, err error) {
+	w = &workload{random: mathrand.New(mathrand.NewPCG(1, 2))}
+	if w.centres, err = readCentres(*places); err != nil {
+		return nil, err
+	}
+	w.client, err = newClient(kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerBatchCompression(kgo.NoCompression()),
+		kgo.MaxBufferedRecords(100_000), kgo.UnknownTopicRetries(-1))
+	return w, err
+}
+
+func readCentres(path string) (centres [][2]float64, _ error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	lines, err := csv.NewReader(file).ReadAll()
+	if err != nil || len(lines) == 0 {
+		return nil, fmt.Errorf("%s is not a CSV file with rows: %w", path, err)
+	}
+	x, y, _, found := geocol.FindPair(lines[0])
+	for i := 1; found && i < len(lines); i++ {
+		lon, lonErr := strconv.ParseFloat(lines[i][x], 64)
+		if lat, latErr := strconv.ParseFloat(lines[i][y], 64); lonErr == nil && latErr == nil {
+			centres = append(centres, [2]float64{lon, lat})
+		}
+	}
+	if centres == nil {
+		return nil, fmt.Errorf("%s has no longitudes and latitudes", path)
+	}
+	return centres, nil
+}
+
+func uniqueName(stem string) string { return "bench-" + stem + "-" + rand.Text()[:8] }
+
+func (w *workload) topics(ctx context.Context, stems ...string) (names []string, _ error) {
+	for _, stem := range stems {
+		name := uniqueName(stem)
+		if _, err := kadm.NewClient(w.client).CreateTopic(ctx, int32(*partitions), -1, nil, name); err != nil {
+			return nil, err
+		}
+		names, w.made = append(names, name), append(w.made, name)
+	}
+	return names, nil
+}
+
+func (w *workload) close() {
+	_, _ = kadm.NewClient(w.client).DeleteTopics(context.Background(), w.made...) // retention clears what is left
+	w.client.Close()
+}
+
+// send writes message number id, at a time in milliseconds, to one of two topics.
+func (w *workload) send(ctx context.Context, topics []string, id int, when int64) {
+	centre := w.centres[w.random.IntN(len(w.centres))]
+	value := strconv.AppendInt(append(make([]byte, 0, 80), `{"id":`...), int64(id), 10)
+	value = strconv.AppendFloat(append(value, `,"lon":`...), centre[0]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
+	value = strconv.AppendFloat(append(value, `,"lat":`...), centre[1]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
+	value = append(strconv.AppendInt(append(value, `,"t":`...), when, 10), '}')
+	w.client.Produce(ctx, &kgo.Record{Topic: topics[id%2], Partition: int32(id / 2 % *partitions), Value: value}, w.note)
+}
+
+func (w *workload) note(_ *kgo.Record, err error) {
+	if err != nil {
+		failure := err
+		w.failure.Store(&failure)
+	}
+}
+
+func (w *workload) flush(ctx context.Context) error {
+	err := w.client.Flush(ctx)
+	if failure := w.failure.Load(); failure != nil {
+		return *failure
+	}
+	return err
+}
+
+func url(topic string) string { return "kafka://" + *brokers + "/" + topic }
+
+// join is the command under test, which delivers exactly once.
+func join(ctx context.Context, inputs []string, output string, flags ...string) *exec.Cmd {
+	command := exec.CommandContext(ctx, *binary, append([]string{
+		"join", url(inputs[0]), url(inputs[1]), "--distance", "200m", "--window", "30s", "--time", "t",
+		"--select", "id_left,id_right,t_left,t_right,distance", "--group", uniqueName("group"), "--memory", *memory, "-o", url(output),
+	}, flags...)...)
+	command.Stderr = os.Stderr
+	return command
+}
