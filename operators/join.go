@@ -52,6 +52,12 @@ const (
 	Sweep Algorithm = "sweep"
 	// NestedLoop tests every pair.
 	NestedLoop Algorithm = "nested-loop"
+	// Tree descends the trees of two inputs that sinks.Index wrote.
+	Tree Algorithm = "tree"
+	// SlotIndex hashes one input by the tree of the other.
+	SlotIndex Algorithm = "slot-index"
+	// Hash hashes both inputs by a sample of one. It also stands in where there is no index.
+	Hash Algorithm = "hash"
 )
 
 // JoinOptions configure Join. The zero value gives all intersecting pairs.
@@ -128,8 +134,11 @@ func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header)
 		}
 	}
 	s.header = s.space.header("join", s.layout)
-	err = s.followStreams()
-	return s.header, mistake(err)
+	if err := s.followStreams(); err != nil {
+		return flow.Header{}, mistake(err)
+	}
+	s.useIndexes()
+	return s.header, nil
 }
 
 func (s *joinStage) chooseKind() error {
@@ -147,10 +156,8 @@ func (s *joinStage) chooseKind() error {
 }
 
 func (s *joinStage) chooseAlgorithm() error {
-	names := []Algorithm{Auto, Symmetric, Sweep, NestedLoop}
-	i, err := choose("algorithm", s.options.Algorithm, names...)
-	s.spec.Algorithm = []join.Algorithm{join.Symmetric, join.Symmetric, join.Sweep, join.NestedLoop}[i]
-	s.env.Label("algorithm", string(names[max(i, 1)]))
+	i, err := choose("algorithm", s.options.Algorithm, append([]Algorithm{Auto}, joinAlgorithms...)...)
+	s.spec.Algorithm = join.Algorithm(max(i-1, 0))
 	return err
 }
 
@@ -217,7 +224,7 @@ func (s *joinStage) layOut() (err error) {
 
 func (s *joinStage) Prune(needed flow.Columns) []flow.Columns {
 	s.spec.Output = rows.NewOutput(s.env, s.layout, needed, s.space.sides)
-	return s.space.needs()
+	return s.needs()
 }
 
 func (s *joinStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {

@@ -172,11 +172,12 @@ func (f *File) Size() int64 { return f.starts[0].offset }
 func (f *File) Close() error { return f.unmap() }
 
 // Of returns the index that can stand in for reading a side, or nil. It must be
-// of the same geometry, and no row may be one that reading would refuse: the
-// rows that are not fetched would then go unreported.
+// of the same geometry, the metric must refuse none of its rows, which would go
+// unreported if they were not fetched, and no row can be late.
 func Of(side *rows.Side, metric distance.Metric) *File {
 	f, _ := side.Index.(*File)
-	if f == nil || side.Timed || metric == distance.Sphere && f.trailer.Sphere == offGlobe {
+	inOrder := side.Clock != nil && side.Clock.Lateness != rows.NoLateness
+	if f == nil || inOrder || metric == distance.Sphere && f.trailer.Sphere == offGlobe {
 		return nil
 	}
 	if t, g := &f.trailer, side.Geometry; g.Column != int(t.Column) || g.X != int(t.X) || g.Y != int(t.Y) {

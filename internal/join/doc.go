@@ -18,6 +18,9 @@
 // the row once no partner can come. Rows that were copied are settled last,
 // from a tally of their copies.
 //
+// Three joins read whole inputs or stored indexes instead: of two trees
+// (trees.go), by slot index (slots.go) and by spatial hash (hash.go).
+//
 // A join of streams has no "afterwards". It keeps segments until they expire,
 // and while they do not fit it keeps partitions instead and joins them again
 // in rounds, giving only the pairs and singles that are new (see past).

@@ -17,6 +17,9 @@ import (
 // for the other. A self-join's one input feeds both sides.
 func (j *joiner) read(ctx context.Context, group *errgroup.Group, inputs []*flow.Input, take func(side int, p *part) error, end func(side int)) {
 	for side, input := range inputs {
+		if input == nil { // its rows come from an index
+			continue
+		}
 		group.Go(func() error {
 			err := j.Sides[side].ReadTracked(ctx, j.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
 				if stamps.Marked() && stamps.Mark.Paused {

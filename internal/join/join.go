@@ -72,9 +72,14 @@ func Run(ctx context.Context, env *flow.Env, memory *flow.Reservation, store *sp
 	defer team.report()
 
 	run := team.symmetric
-	if spec.Stream != nil {
+	switch {
+	case spec.Stream != nil:
 		run = team.streams
-	} else if spec.Algorithm != Symmetric {
+	case spec.Algorithm == Tree || spec.Algorithm == SlotIndex:
+		run = team.joinIndexed
+	case spec.Algorithm == Hash:
+		run = team.hashInputs
+	case spec.Algorithm != Symmetric:
 		run = team.sweepInputs
 	}
 	if err := run(ctx, inputs); err != nil {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/index"
 	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
 )
@@ -16,6 +17,9 @@ const (
 	Symmetric Algorithm = iota
 	Sweep
 	NestedLoop
+	Tree
+	SlotIndex
+	Hash
 )
 
 // Singles says which rows of a side leave without a partner.
@@ -45,6 +49,8 @@ type Spec struct {
 	// Sides are one and the same in a self-join.
 	Sides [2]*rows.Side
 	Self  Self
+	// Indexes give the rows of both sides under Tree, and of one under SlotIndex.
+	Indexes [2]*index.File
 
 	// Rows match if they are within Distance, where ByDistance is set, and otherwise by Predicate.
 	Predicate  relate.Predicate

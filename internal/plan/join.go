@@ -20,7 +20,7 @@ pipeline join counties.geojson airports.csv --how count --limit 10`,
 		{Name: "on", Value: "COLUMNS", Help: "also require equal values in these columns"},
 		{Name: "window", Value: "DURATION", Help: "also require the rows' times to differ by at most this much, such as 30s"},
 		timeOption, latenessOption, idleOption, rightKeyOption,
-		{Name: "algorithm", Value: "NAME", Help: "auto (default), symmetric, sweep or nested-loop"},
+		{Name: "algorithm", Value: "NAME", Help: "auto (default), symmetric, sweep, nested-loop, tree, slot-index or hash"},
 	},
 	build: func(inputs []flow.Stream, v *values) flow.Stream {
 		return inputs[0].Via(operators.Join(operators.JoinOptions{
