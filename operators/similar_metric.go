@@ -1,0 +1,113 @@
+package operators
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/nearjoin/nearjoin/internal/metricspace"
+	"github.com/nearjoin/nearjoin/internal/similar"
+)
+
+// The metrics of Similar, beside Euclidean, Manhattan and Chebyshev.
+const (
+	// Cosine is 1 minus the cosine of the angle between two vectors.
+	Cosine Metric = "cosine"
+	// Hamming is the number of places at which two lists or strings of one length differ.
+	Hamming Metric = "hamming"
+	// Jaccard is the share of two sets' union that is not common to both.
+	Jaccard Metric = "jaccard"
+	// Edit is the Levenshtein distance of two strings, over code points.
+	Edit Metric = "edit"
+)
+
+var (
+	vectorShapes = []similar.Shape{similar.NumberList, similar.Fields, similar.Number, similar.JSON, similar.Text}
+	// shapesOf lists what can be read in each form.
+	shapesOf = map[similar.Form][]similar.Shape{
+		similar.Vector:    vectorShapes,
+		similar.Direction: vectorShapes,
+		similar.Tuple:     {similar.NumberList, similar.WordList, similar.Fields, similar.JSON, similar.Text},
+		similar.Set:       {similar.NumberList, similar.WordList, similar.JSON, similar.Text},
+		similar.String:    {similar.Text},
+		similar.Code:      {similar.Text},
+	}
+	shapeAdvice = map[similar.Shape]string{
+		similar.Unusable:   "name a column of strings or lists, or columns of numbers",
+		similar.JSON:       "for arrays use euclidean, manhattan, chebyshev, cosine, hamming or jaccard",
+		similar.Number:     "for a number use euclidean; --as-text reads digits as a string",
+		similar.NumberList: "for lists of numbers use euclidean, manhattan, chebyshev, cosine, hamming or jaccard",
+		similar.WordList:   "for lists of strings use jaccard or hamming",
+		similar.Fields:     "for several columns use euclidean, manhattan, chebyshev, cosine or hamming",
+	}
+)
+
+func (s *similarStage) chooseMetric() (err error) {
+	var shapes []similar.Shape
+	for i, side := range s.space.sides {
+		shapes = append(shapes, similar.ShapeOf(side.Schema, s.spec.Columns[i]))
+	}
+	name, o := "the given metric", s.options
+	switch {
+	case o.VectorMetric != nil && o.StringMetric != nil, o.Metric != "" && (o.VectorMetric != nil || o.StringMetric != nil):
+		return errors.New("give only one of Metric, VectorMetric and StringMetric")
+	case o.VectorMetric != nil:
+		s.spec.Form, s.spec.Metric = similar.Vector, metricspace.OfVectors(o.VectorMetric)
+	case o.StringMetric != nil:
+		s.spec.Form, s.spec.Metric = similar.String, metricspace.OfTexts(o.StringMetric)
+	default:
+		if name, err = s.chooseBuiltIn(shapes); err != nil {
+			return err
+		}
+	}
+	for i, shape := range shapes {
+		if shape != similar.Nulls && !slices.Contains(shapesOf[s.spec.Form], shape) {
+			return fmt.Errorf("%s does not fit %s (%s)", name, s.describeColumns(i), shapeAdvice[shape])
+		}
+	}
+	return nil
+}
+
+func (s *similarStage) chooseBuiltIn(shapes []similar.Shape) (string, error) {
+	// Beside a column of lists, one of text can only hold arrays.
+	text := !slices.ContainsFunc(shapes, func(shape similar.Shape) bool { return shape != similar.Text && shape != similar.Nulls })
+	metric := s.options.Metric
+	switch {
+	case metric != "":
+	case text:
+		metric = Edit
+	case slices.Contains(shapes, similar.WordList):
+		metric = Jaccard
+	default:
+		metric = Euclidean
+	}
+	i, err := choose("metric", metric, Euclidean, Manhattan, Chebyshev, Cosine, Hamming, Jaccard, Edit)
+	s.env.Label("metric", string(metric))
+	switch spec := &s.spec; metric {
+	case Edit:
+		spec.Form, spec.Metric = similar.String, metricspace.Sequences{Comparison: metricspace.Edit, Text: true}
+	case Jaccard:
+		spec.Form, spec.Metric = similar.Set, metricspace.Sequences{Comparison: metricspace.Jaccard}
+	case Hamming:
+		if spec.Form, spec.Metric = similar.Tuple, (metricspace.Sequences{Comparison: metricspace.Hamming, Text: text}); text {
+			spec.Form = similar.Code
+		}
+	default:
+		if spec.Form, spec.Encoding = similar.Vector, spec.Precision(); metric == Cosine {
+			spec.Form = similar.Direction
+		}
+		norms := []metricspace.Norm{metricspace.Euclidean, metricspace.Manhattan, metricspace.Chebyshev, metricspace.Cosine}
+		spec.Metric = metricspace.Vectors{Norm: norms[i], Precision: spec.Encoding}
+	}
+	return "--metric " + string(metric), err
+}
+
+func (s *similarStage) describeColumns(side int) string {
+	var fields []string
+	for _, column := range s.spec.Columns[side] {
+		field := s.space.sides[side].Schema.Field(column)
+		fields = append(fields, fmt.Sprintf("%s of type %s", field.Name, field.Type))
+	}
+	return fmt.Sprintf("%s, column %.200s", s.space.sides[side].Name, strings.Join(fields, ", "))
+}
