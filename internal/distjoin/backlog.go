@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/nearjoin/nearjoin/internal/rows"
-	"github.com/nearjoin/nearjoin/internal/track"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
@@ -14,7 +13,6 @@ type backlog struct {
 	chunks []*rows.Chunk
 	bytes  int64
 	file   *spill.File
-	marks  []*track.Mark
 }
 
 func (b *backlog) add(chunk *rows.Chunk) error {

@@ -64,14 +64,22 @@ type searcher struct {
 // nearest returns, in order, up to so many entries. They hold until the next search.
 func (s *searcher) nearest(x *index, within band, want int) []neighbour {
 	if x != s.x {
-		s.x, s.leaf = x, x.root()
+		s.x, s.leaf, s.found = x, x.root(), s.found[:0]
 	}
-	s.after, s.want, s.found = within.after, want, s.found[:0]
+	s.after, s.want = within.after, want
 	s.endAt(within.until)
+	if want == 1 && len(s.found) == 1 && x.points && s.of.points {
+		s.reachOnly(s.found[0].at)
+	}
+	s.found = s.found[:0]
 	// Rows come along the curve, so climbing from the last leaf soon gives a tight bound.
-	s.open(s.leaf, 0)
+	s.open(s.leaf)
+	var gaps gaps
 	for it, top := s.leaf, x.root().level; it.level < top; it = it.parent() {
-		s.open(it.parent(), 1<<(it.at%fanout))
+		if mask := x.gaps(it.parent(), &s.box, s.reach.outer, &gaps) &^ (1 << (it.at % fanout)); mask != 0 {
+			s.visit(it.parent(), mask, &gaps)
+		}
+		s.computed += fanout
 	}
 	if want > mostInOrder {
 		s.cutBack()
@@ -82,28 +90,42 @@ func (s *searcher) nearest(x *index, within band, want int) []neighbour {
 	return s.found
 }
 
+// reachOnly looks no farther than a point, such as the last row's nearest, if that is a candidate itself.
+func (s *searcher) reachOnly(at int32) {
+	var box distance.Cuboid
+	s.x.levels[0].load(int(at), &box)
+	if d := s.Metric.Places(&s.box.Low, &box.Low); d > s.after.score && d < s.until.score {
+		s.endAt(lastAt(d))
+	}
+}
+
 func (s *searcher) endAt(until key) {
 	s.until, s.last, s.reach = until, -1, thresholdAt(s.Metric, until.score)
 }
 
-// open searches the children of an item, but for those marked as done.
-func (s *searcher) open(it item, done uint32) {
+func (s *searcher) open(it item) {
 	var gaps gaps
-	mask := s.x.gaps(it, &s.box, s.reach.outer, &gaps) &^ done
 	s.computed += fanout
+	if mask := s.x.gaps(it, &s.box, s.reach.outer, &gaps); mask != 0 {
+		s.visit(it, mask, &gaps)
+	}
+}
+
+// visit searches the marked children of an item.
+func (s *searcher) visit(it item, mask uint32, gaps *gaps) {
 	if it.level == 1 && s.x.points && s.of.points {
-		s.points(it, mask, &gaps)
+		s.points(it, mask, gaps)
 		return
 	}
 	for mask != 0 {
-		i := nearestOf(mask, &gaps)
+		i := nearestOf(mask, gaps)
 		if mask &^= 1 << i; gaps[i] > s.reach.outer {
 			return
 		}
 		switch child := it.child(i); {
 		case gaps[i] >= s.reach.inner && s.beyond(child):
 		case child.level > 0:
-			s.open(child, 0)
+			s.open(child)
 		case s.enter != nil:
 			s.enter(child.at)
 		default:
@@ -201,6 +223,9 @@ func (s *searcher) offer(n neighbour) {
 
 // admits decides for an entry that is not strictly inside the band, as the row itself never is.
 func (s *searcher) admits(n neighbour) bool {
+	if n.distance > s.after.score && s.last < 0 && s.until == lastAt(n.distance) {
+		return true // without looking up its number
+	}
 	k := s.keyOf(n)
 	return s.after.before(k) && !s.end().before(k) && (!s.self || k.right != s.of.number(s.at))
 }

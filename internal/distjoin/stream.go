@@ -40,8 +40,11 @@ type stream struct {
 	step     *Step
 	stepRows int
 	due      <-chan time.Time
-	// marks wait for the rows that came before them.
-	marks []*track.Mark
+	// mark stands for all left rows so far, and waits until they are answered. An
+	// earlier one is never sent: it would commit the results of rows that it does not cover.
+	mark *track.Mark
+	// unmarked is set if the last step ended between two marks. The next then ends at one.
+	unmarked bool
 }
 
 // Nearest sends the neighbours of each left row, as those arrive. If the right
@@ -129,34 +132,31 @@ func (s *stream) takeRight(ctx context.Context, chunk *rows.Chunk, complete bool
 	if s.ready || !complete {
 		return nil
 	}
-	s.ready = true
+	mark := s.mark
+	s.ready, s.mark = true, nil
 	if err := s.backlog.drain(ctx, func(chunk *rows.Chunk) error { return s.add(ctx, chunk) }); err != nil {
 		return err
 	}
-	return s.markAfter(ctx, s.backlog.marks...)
+	return s.markRows(ctx, mark)
 }
 
 func (s *stream) takeLeft(ctx context.Context, a arrival) (err error) {
-	switch {
-	case a.chunk == nil:
-	case s.ready:
-		err = s.add(ctx, a.chunk)
-	default:
-		err = s.backlog.add(a.chunk)
+	if a.chunk != nil {
+		if s.mark = nil; s.ready {
+			err = s.add(ctx, a.chunk)
+		} else {
+			err = s.backlog.add(a.chunk)
+		}
 	}
-	switch {
-	case err != nil || a.mark == nil:
-	case s.ready:
-		err = s.markAfter(ctx, a.mark)
-	default:
-		s.backlog.marks = append(s.backlog.marks, a.mark)
+	if err != nil || a.mark == nil {
+		return err
 	}
-	return err
+	return s.markRows(ctx, a.mark)
 }
 
-// markAfter sends marks once all rows so far are answered.
-func (s *stream) markAfter(ctx context.Context, marks ...*track.Mark) error {
-	if s.marks = append(s.marks, marks...); s.step != nil {
+// markRows has a mark sent once all rows so far are answered.
+func (s *stream) markRows(ctx context.Context, mark *track.Mark) error {
+	if s.mark = mark; mark == nil || !s.ready || s.step != nil && !s.unmarked {
 		return nil
 	}
 	return s.answer(ctx)
@@ -190,15 +190,16 @@ func (s *stream) deadline() <-chan time.Time {
 	return time.After(fileDelay)
 }
 
-// answer ends the step under way, if there is one, and passes on the marks that waited for it.
+// answer ends the step under way, if there is one, and passes on the mark that waited for it.
 func (s *stream) answer(ctx context.Context) (err error) {
 	if step := s.step; step != nil {
-		s.step, s.due = nil, nil
+		s.step, s.due, s.unmarked = nil, nil, true
 		err = step.Answer(ctx)
 		step.Close()
 	}
-	for ; len(s.marks) > 0 && err == nil; s.marks = s.marks[1:] {
-		err = s.e.Output.Mark(ctx, s.marks[0])
+	if mark := s.mark; mark != nil && s.ready && err == nil {
+		s.mark, s.unmarked = nil, false
+		err = s.e.Output.Mark(ctx, mark)
 	}
 	return err
 }
