@@ -80,7 +80,8 @@ func (s *symmetric) untilFull(side int, a *arrivals, now time.Time) time.Duratio
 // nothing of it need be kept, or spilled, after the smaller has ended.
 func (s *symmetric) untilTurn(side int, waiting *[2]arrivals, now time.Time) time.Duration {
 	own, other := &s.sides[side], &s.sides[1-side]
-	if other.closed || s.overflow != nil || s.Self != TwoInputs || own.bytes+waiting[side].cost < s.shares.step || !s.isLarger(side) {
+	if other.closed || s.overflow != nil || s.Self != TwoInputs || s.bothTooLarge() ||
+		own.bytes+waiting[side].cost < s.shares.step || !s.isLarger(side) {
 		return 0
 	}
 	if s.heldSince.IsZero() {

@@ -71,7 +71,10 @@ func (v view) ref(id uint32) rows.Ref {
 }
 
 // pack takes over the parts and builds their segment.
-func (t *team) pack(side int, parts []*part) *segment {
+func (t *team) pack(side int, parts []*part) *segment { return t.packThrough(nil, side, parts) }
+
+// packThrough leaves the rows that the sieve drops out of the tree.
+func (t *team) packThrough(v *sieve, side int, parts []*part) *segment {
 	s := &segment{}
 	firstIDs, starts := make([]uint32, len(parts)), make([]int, len(parts)+1)
 	for i, p := range parts {
@@ -79,11 +82,11 @@ func (t *team) pack(side int, parts []*part) *segment {
 	}
 	entries, filled := t.builder.Entries(starts[len(parts)]), make([][]rtree.Entry, len(parts))
 	parallel.Do(len(t.workers), len(parts), func(i int) {
-		filled[i] = t.appendEntries(entries[starts[i]:starts[i]], side, parts[i], firstIDs[i])
+		filled[i] = v.retain(t.appendEntries(entries[starts[i]:starts[i]], side, parts[i], firstIDs[i]))
 	})
 	count := 0
 	for i, some := range filled {
-		if count < starts[i] { // close the gaps that rows without geometry left
+		if count < starts[i] { // close the gaps that rows without an entry left
 			copy(entries[count:], some)
 		}
 		count += len(some)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/rtree"
 )
 
 // kept is what the symmetric join holds of one side.
@@ -18,6 +19,7 @@ type kept struct {
 	bytes    int64
 	closed   bool // its last row has probed
 	spilled  bool
+	sieve    *sieve // of the segments, once they are frozen
 }
 
 // symmetric is the non-blocking join.
@@ -34,7 +36,12 @@ type symmetric struct {
 }
 
 func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
-	s := &symmetric{team: t, intake: newIntake(t.shares.step, firstStepRows), began: time.Now()}
+	s := &symmetric{team: t, began: time.Now()}
+	if s.bothTooLarge() {
+		// Frozen trees then save little, and every later step pays for their size.
+		t.shares.step, t.shares.kept = t.shares.step+t.shares.kept/5, t.shares.kept*2/5
+	}
+	s.intake = newIntake(t.shares.step, firstStepRows)
 	defer s.releaseAll()
 	group, readCtx := errgroup.WithContext(ctx)
 	t.read(readCtx, group, inputs, func(side int, p *part) error {
@@ -49,6 +56,12 @@ func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
 		return err
 	}
 	return t.joinPartitions(ctx, s.overflow.list(), 0)
+}
+
+// bothTooLarge reports whether it is known that neither side could be kept whole.
+func (s *symmetric) bothTooLarge() bool {
+	const leastRowBytes = rtree.BytesPerEntry + 16
+	return min(s.Sides[rows.Left].Rows, s.Sides[rows.Right].Rows) > s.shares.working/leastRowBytes
 }
 
 func (s *symmetric) releaseAll() {
@@ -93,7 +106,7 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 	if other.closed && !other.spilled && other.rows <= cachedRows && taken.rows >= cachedRows*len(s.workers) {
 		return s.pass(ctx, side, taken.parts, other.segments)
 	}
-	fresh := s.pack(side, taken.parts)
+	fresh := s.packThrough(other.sieve, side, taken.parts)
 	if err := s.probe(ctx, side, fresh, other.segments); err != nil {
 		s.releaseSegments(fresh)
 		return err
@@ -132,7 +145,7 @@ func (s *symmetric) pass(ctx context.Context, side int, parts []*part, others []
 	})
 }
 
-// freeze chooses tiles from the rows seen so far.
+// freeze chooses tiles and sieves from the rows seen so far.
 func (s *symmetric) freeze(side int, fresh *segment) *partitions {
 	var samples [2]sample
 	for i := range samples {
@@ -141,6 +154,10 @@ func (s *symmetric) freeze(side int, fresh *segment) *partitions {
 			segments = append([]*segment{fresh}, segments...)
 		}
 		samples[i] = sampleSegments(segments)
+	}
+	for i := range s.sides {
+		s.sides[i].sieve = newSieve(s.sides[i].segments, samples)
+		s.memory.Grow(s.sides[i].sieve.bytes())
 	}
 	most := mostPartitions
 	if len(samples[1-side]) == 0 {
@@ -153,6 +170,8 @@ func (s *symmetric) freeze(side int, fresh *segment) *partitions {
 func (s *symmetric) close(ctx context.Context, side int) error {
 	other := &s.sides[1-side]
 	segments := other.segments
+	s.memory.Shrink(other.sieve.bytes())
+	other.sieve = nil
 	s.sides[side].closed, other.segments, other.rows, other.bytes = true, nil, 0, 0
 	return s.retire(ctx, 1-side, segments...)
 }

@@ -3,7 +3,6 @@ package join
 import (
 	"encoding/binary"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -25,7 +24,18 @@ const (
 type tiling struct {
 	tilesPerUnit float64
 	partitions   int
-	seed         uint64
+	// partitionAt holds the hashes, worked out once. Tiles far apart share a place in it.
+	partitionAt *[1 << 16]uint8
+}
+
+func newTiling(partitions int, seed uint64) tiling {
+	t := tiling{tilesPerUnit: 1, partitions: partitions, partitionAt: new([1 << 16]uint8)}
+	for place := range t.partitionAt {
+		var key [8]byte
+		binary.LittleEndian.PutUint64(key[:], seed<<16|uint64(place))
+		t.partitionAt[place] = uint8(xxhash.Sum64(key[:]) >> 32 * uint64(partitions) >> 32)
+	}
+	return t
 }
 
 // tile never decreases as the coordinate grows.
@@ -42,9 +52,8 @@ func (t *tiling) tile(coordinate float32) int64 {
 }
 
 func (t *tiling) partitionOfTile(x, y int64) int {
-	var key [8]byte
-	binary.LittleEndian.PutUint64(key[:], uint64(x)^bits.RotateLeft64(uint64(y), 32)+t.seed<<56)
-	return int(xxhash.Sum64(key[:]) >> 32 * uint64(t.partitions) >> 32)
+	const rowStride = 0x9e37 // odd, so that a row or column of tiles takes every place in turn
+	return int(t.partitionAt[uint16(x+y*rowStride)])
 }
 
 func (t *tiling) partitionOf(x, y float32) int { return t.partitionOfTile(t.tile(x), t.tile(y)) }
@@ -131,7 +140,7 @@ func chooseTiling(samples [2]sample, partitions int, seed uint64) tiling {
 	if spread == 0 {
 		spread = 1
 	}
-	t := tiling{partitions: partitions, seed: seed}
+	t := newTiling(partitions, seed)
 	for side := spread / math.Sqrt(float64(fineTiles*partitions)); side < math.MaxFloat32; side *= 2 {
 		t.tilesPerUnit = 1 / side
 		copies := max(samples[0].copies(&t), samples[1].copies(&t))
@@ -139,7 +148,7 @@ func chooseTiling(samples [2]sample, partitions int, seed uint64) tiling {
 			return t
 		}
 	}
-	return tiling{tilesPerUnit: 1, partitions: 1}
+	return newTiling(1, seed)
 }
 
 // region is one partition of a tiling, within the region that was cut. Nil is all of space.
