@@ -37,6 +37,9 @@ func NewCondition(clause string, layout Layout, sides [2]*Side) (*Condition, err
 // swapped, for an input that is joined with itself.
 func (c *Condition) Symmetric() bool {
 	return c == nil || c.compiled.Symmetric(func(i int) int {
+		if c.layout[i].from == fromVertices {
+			return -1 // which of several tied vertices are given depends on the order
+		}
 		if c.layout[i].from > Right {
 			return i
 		}

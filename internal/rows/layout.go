@@ -15,6 +15,7 @@ import (
 const (
 	fromDistances = 2 + iota
 	fromCounts
+	fromVertices
 )
 
 // Column is one column of a stage's output.
@@ -34,6 +35,15 @@ func Distance() Column {
 // Count is the column of Pairs.Counts.
 func Count(name string) Column {
 	return Column{Field: arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Int64, Nullable: true}, from: fromCounts}
+}
+
+// Vertices are the columns of Pairs.Vertices.
+func Vertices() []Column {
+	var columns []Column
+	for i, name := range []string{"vertex_x_left", "vertex_y_left", "vertex_x_right", "vertex_y_right"} {
+		columns = append(columns, Column{Field: arrow.Field{Name: name, Type: arrow.PrimitiveTypes.Float64, Nullable: true}, from: fromVertices, index: i})
+	}
+	return columns
 }
 
 // Layout is an ordered list of columns with distinct names.

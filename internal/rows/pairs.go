@@ -27,6 +27,8 @@ type Pairs struct {
 	Refs      [2][]Ref
 	Distances []float64
 	Counts    []int64
+	// Vertices, if there are any, has the X and Y of a left vertex and of a right one.
+	Vertices [][4]float64
 }
 
 // Len is the number of pairs.
@@ -45,18 +47,20 @@ func (p *Pairs) slice(from, to int) Pairs {
 		Refs:      [2][]Ref{p.Refs[Left][from:to], p.Refs[Right][from:to]},
 		Distances: p.Distances[min(from, len(p.Distances)):min(to, len(p.Distances))],
 		Counts:    p.Counts[min(from, len(p.Counts)):min(to, len(p.Counts))],
+		Vertices:  p.Vertices[min(from, len(p.Vertices)):min(to, len(p.Vertices))],
 	}
 }
 
 func (p *Pairs) extend(more Pairs) {
 	p.Refs[Left], p.Refs[Right] = append(p.Refs[Left], more.Refs[Left]...), append(p.Refs[Right], more.Refs[Right]...)
 	p.Distances, p.Counts = append(p.Distances, more.Distances...), append(p.Counts, more.Counts...)
+	p.Vertices = append(p.Vertices, more.Vertices...)
 }
 
 // Retain drops the pairs that are not marked.
 func (p *Pairs) Retain(keep []bool) {
 	p.Refs[Left], p.Refs[Right] = retain(p.Refs[Left], keep), retain(p.Refs[Right], keep)
-	p.Distances, p.Counts = retain(p.Distances, keep), retain(p.Counts, keep)
+	p.Distances, p.Counts, p.Vertices = retain(p.Distances, keep), retain(p.Counts, keep), retain(p.Vertices, keep)
 }
 
 func retain[T any](values []T, keep []bool) []T {
@@ -154,6 +158,12 @@ func (a *assembler) gather(tables Tables, pairs *Pairs, from, to int) ([]arrow.A
 		case column.from == fromCounts:
 			builder := array.NewInt64Builder(a.mem)
 			columns[i] = buildNullable(builder, pairs.Counts[from:to], func(count int64) bool { return count < 0 })
+		case column.from == fromVertices:
+			coordinates := make([]float64, to-from)
+			for row := range coordinates {
+				coordinates[row] = pairs.Vertices[from+row][column.index]
+			}
+			columns[i] = buildNullable(array.NewFloat64Builder(a.mem), coordinates, math.IsNaN)
 		default:
 			renamed := &a.renamed[column.from]
 			sources := make([]arrow.Array, len(renamed.used))
