@@ -43,19 +43,33 @@ func Reader(column arrow.Array) func(row int) (int64, error) {
 		read = func(row int) (int64, error) { return scaled(int64(values.Value(row)), unit) }
 	case *array.Int64:
 		read = func(row int) (int64, error) { return scaled(values.Value(row), epochUnit(values.Value(row))) }
-	default:
-		appendText := cell.Text(column)
-		var text []byte
+	case *array.Float64: // as a stream's JSON numbers are
+		asText := textReader(column)
 		read = func(row int) (int64, error) {
-			text = appendText(text[:0], row)
-			return ParseTime(string(text))
+			if value := values.Value(row); math.Abs(value) < 1<<53 && value == math.Trunc(value) {
+				return scaled(int64(value), epochUnit(int64(value)))
+			}
+			return asText(row)
 		}
+	case *array.String:
+		read = func(row int) (int64, error) { return ParseTime(values.Value(row)) }
+	default:
+		read = textReader(column)
 	}
 	return func(row int) (int64, error) {
 		if column.IsNull(row) {
 			return 0, errMissing
 		}
 		return read(row)
+	}
+}
+
+func textReader(column arrow.Array) func(row int) (int64, error) {
+	appendText := cell.Text(column)
+	var text []byte
+	return func(row int) (int64, error) {
+		text = appendText(text[:0], row)
+		return ParseTime(string(text))
 	}
 }
 

@@ -32,6 +32,9 @@ func buildCommand(t *testing.T) string {
 	if os.Getenv("NEARJOIN_KAFKA_SCRIPT") == "" {
 		t.Skip("needs a real broker: run scripts/kafka test")
 	}
+	if built := os.Getenv("NEARJOIN_BINARY"); built != "" {
+		return built
+	}
 	binary := filepath.Join(t.TempDir(), "pipeline")
 	if output, err := exec.Command("go", "build", "-o", binary, "../../cmd/pipeline").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
