@@ -85,6 +85,9 @@ func (a *app) explainCommand() *cobra.Command {
 			}
 			p, err := a.check(c, description)
 			if err == nil {
+				err = p.ChooseJoinOrders(c.Context())
+			}
+			if err == nil {
 				_, err = fmt.Fprint(a.host.Stdout, p.Explain(style))
 			}
 			return err

@@ -69,7 +69,7 @@ func (j *Join) joinFiles(ctx context.Context, plan *joinorder.Plan, files map[jo
 	}
 	spec.Output = rows.NewOutput(j.env, rows.PairLayout(spec.Sides), nil, spec.Sides)
 	spec.Output.Send = c.collect
-	err := join.Run(ctx, j.env, j.memory, j.env.Spill(), spec, make([]*flow.Input, len(spec.Sides)))
+	err := join.Run(ctx, j.env, j.memory, j.env.Spill(), spec, []*flow.Input{{}, {}}) // the feeds stand in for these
 	j.env.Count("distance_computations", c.distances)
 	// The pairwise join does not count its candidates.
 	alone := j.Planner.Edges[plan.Edge]

@@ -63,6 +63,7 @@ func (p *Plan) boxes() []box {
 		case !slices.Contains(p.owners[i+1:], s):
 			b.details = []string{b.action, optionsOf(s), labelsOf(figures[s]), p.figuresOf(figures[s])}
 			b.action = p.actionOf(s)
+			boxes = p.withJoins(boxes, s, &b)
 		case b.action != "":
 			parts[s]++
 			b.name, b.details = fmt.Sprintf("%s.%d", s.name, parts[s]), []string{labelsOf(node), p.figuresOf(node)}

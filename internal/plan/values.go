@@ -17,6 +17,7 @@ type values struct {
 	given map[string]string
 	// inputNames has a name for each input of a command with NamedInputs.
 	inputNames []string
+	order      joinOrder
 	err        error
 }
 

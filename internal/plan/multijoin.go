@@ -1,0 +1,118 @@
+package plan
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/joinorder"
+	"github.com/nearjoin/nearjoin/operators"
+	"github.com/nearjoin/nearjoin/sinks"
+)
+
+var multijoinCommand = register(&Command{
+	Name: "multijoin", Inputs: "NAME=INPUT NAME=INPUT...", LeastInputs: 2, MostInputs: joinorder.MostInputs, NamedInputs: true,
+	Summary: "Give the tuples, a row from each of up to ten inputs, that meet every condition",
+	Example: `pipeline multijoin a=towns.geojson b=rivers.geojson c=lakes.geojson --on 'a intersects b' --on 'b near 500m c'
+pipeline multijoin a=zones.parquet b=zones.parquet c=shops.csv --on 'a overlaps b' --on 'c within a' --on 'c within b' --where 'a_id < b_id' --explain`,
+	own: []Option{
+		{Name: "on", Value: "CONDITION", Repeats: true, Help: "a condition between two inputs, such as 'a intersects b' or 'b near 500m c'; repeat it until all are connected"},
+		metricOption,
+	},
+	build: func(inputs []flow.Stream, v *values) flow.Stream {
+		return inputs[0].Via(operators.Multijoin(operators.MultijoinOptions{
+			Names:    v.inputNames,
+			On:       v.each("on"),
+			Metric:   operators.Metric(v.text("metric")),
+			Where:    v.text("where"),
+			Select:   v.list("select"),
+			Limit:    v.count("limit", 0),
+			Explain:  func(joins []operators.MultijoinStep) { v.order.joins = joins },
+			PlanOnly: v.order.planOnly,
+		}), inputs[1:]...)
+	},
+})
+
+// joinOrder passes between a multijoin stage and explain.
+type joinOrder struct {
+	planOnly bool
+	joins    []operators.MultijoinStep
+}
+
+// ChooseJoinOrders gives Explain the joins of each multijoin in a plan that
+// has not run. It reads their inputs, unless that would use one up, and writes nothing.
+func (p *Plan) ChooseJoinOrders(ctx context.Context) error {
+	for _, s := range p.stages {
+		if s.command != multijoinCommand || !s.readsOnlyFiles() {
+			continue
+		}
+		trial := &Plan{Description: p.Description, host: p.host}
+		trial.applySettings(p.settings.with("rejects", "", "late-rows", "", "on-bad-row", "skip", "quiet", "true"))
+		streams := map[*step]flow.Stream{}
+		s.order.planOnly = true
+		trial.addUpTo(s, streams)
+		s.order.planOnly = false
+		streams[s].To(sinks.Func(func(arrow.Record) error { return nil }))
+		if err := trial.graph.Run(ctx); err != nil {
+			return p.blame(err)
+		}
+	}
+	return nil
+}
+
+func (s *step) readsOnlyFiles() bool {
+	if s.command != nil {
+		return !slices.ContainsFunc(s.inputs, func(input reference) bool { return !input.to.readsOnlyFiles() })
+	}
+	info, err := os.Stat(s.path) // which fails for a glob
+	return s.path != standardStream && !s.isTopic() && (err != nil || info.IsDir() || info.Mode().IsRegular())
+}
+
+// addUpTo adds a step and all that feed it.
+func (p *Plan) addUpTo(s *step, streams map[*step]flow.Stream) {
+	if _, added := streams[s]; added {
+		return
+	}
+	for _, input := range s.inputs {
+		p.addUpTo(input.to, streams)
+	}
+	if s.command == nil {
+		streams[s] = p.graph.From(p.sourceOf(s))
+	} else {
+		streams[s] = addStage(s, streams)
+	}
+}
+
+// withJoins puts a box for each of a multijoin's joins between the stage's box and its inputs.
+func (p *Plan) withJoins(boxes []box, s *step, stage *box) []box {
+	if s.command != multijoinCommand {
+		return boxes
+	}
+	if s.order.joins == nil {
+		stage.details = append(stage.details, "the order of its joins is chosen once the inputs are read")
+		return boxes
+	}
+	operands := slices.Clone(stage.inputs)
+	for i, join := range s.order.joins {
+		b := box{name: fmt.Sprintf("%s.%d", s.name, i+1), action: "join on " + join.On, inputs: []int{operands[join.Left], operands[join.Right]}}
+		if join.Filters != nil {
+			b.details = append(b.details, "keeping those where "+strings.Join(join.Filters, " and "))
+		}
+		figures := "estimated " + rowCount(join.EstimatedRows)
+		if p.ran {
+			figures += fmt.Sprintf("; actual %s, took %s, spilled %s", rowCount(join.Rows), seconds(join.Elapsed), byteSize(join.SpilledBytes))
+		}
+		if join.OnDisk {
+			b.details = append(b.details, "through spill files")
+		}
+		b.details = append(b.details, figures)
+		operands, boxes = append(operands, len(boxes)), append(boxes, b)
+	}
+	stage.inputs = []int{len(boxes) - 1}
+	return boxes
+}
