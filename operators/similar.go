@@ -158,11 +158,6 @@ func (s *similarStage) chooseAlgorithm() error {
 	i, err := choose("algorithm", s.options.Algorithm, names...)
 	s.spec.Variant = []quickjoin.Variant{quickjoin.Auto, quickjoin.Ball, quickjoin.Hyperplane, quickjoin.Dimension, quickjoin.NestedLoop}[i]
 	s.env.Label("algorithm", string(names[i]))
-	if names[i] == Dimension && (s.spec.Form == similar.Set || s.options.VectorMetric != nil || s.options.StringMetric != nil) {
-		// These have no coordinates, but the distance to a pivot serves as one.
-		s.spec.Variant = quickjoin.Ball
-		s.env.Label("algorithm", string(Ball))
-	}
 	return err
 }
 

@@ -59,6 +59,8 @@ func (w *worker) costOf(variant Variant) float64 {
 // variantFor gives Auto each variant in turn, the cheapest first.
 func (w *worker) variantFor(try int) Variant {
 	switch {
+	case w.variant == Dimension && w.Axes == 0:
+		return Ball
 	case w.variant != Auto:
 		return w.variant
 	case w.Axes == 0:

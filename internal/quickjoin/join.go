@@ -29,7 +29,7 @@ const (
 	Ball
 	// Hyperplane cuts by which of two pivots is nearer (§4.2.2).
 	Hyperplane
-	// Dimension cuts by one coordinate (§4.2.3).
+	// Dimension cuts by one coordinate (§4.2.3). In a space that has none, the distance to a pivot serves as one.
 	Dimension
 	// NestedLoop never cuts.
 	NestedLoop

@@ -1,0 +1,198 @@
+package operators
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/faultfs"
+	"github.com/nearjoin/nearjoin/internal/jointest"
+	"github.com/nearjoin/nearjoin/sources"
+	"github.com/nearjoin/nearjoin/spill"
+)
+
+func jsonInput(text string) flow.Source {
+	return sources.Reader("input.jsonl", strings.NewReader(text), sources.Options{})
+}
+
+// plainDistance is each metric as a textbook has it. For Edit the numbers stand for letters.
+func plainDistance(metric Metric, a, b []float64) (d float64) {
+	switch metric {
+	case Jaccard:
+		size := func(set ...[]float64) float64 {
+			return float64(len(slices.Compact(slices.Sorted(slices.Values(slices.Concat(set...))))))
+		}
+		return (2*size(a, b) - size(a) - size(b)) / max(size(a, b), 1)
+	case Edit:
+		costs := make([]float64, len(b)+1)
+		for j := range costs {
+			costs[j] = float64(j)
+		}
+		for i := range a {
+			corner := costs[0]
+			costs[0]++
+			for j := range b {
+				corner, costs[j+1] = costs[j+1], min(corner+min(math.Abs(a[i]-b[j]), 1), costs[j]+1, costs[j+1]+1)
+			}
+		}
+		return costs[len(b)]
+	}
+	var ab, aa, bb float64
+	for i := range a {
+		ab, aa, bb = ab+float64(a[i]*b[i]), aa+float64(a[i]*a[i]), bb+float64(b[i]*b[i])
+		switch gap := math.Abs(a[i] - b[i]); metric {
+		case Euclidean:
+			d += float64(gap * gap)
+		case Manhattan:
+			d += gap
+		case Chebyshev:
+			d = max(d, gap)
+		case Hamming:
+			d += min(gap, 1)
+		}
+	}
+	switch metric {
+	case Euclidean:
+		return math.Sqrt(d)
+	case Cosine:
+		return min(max(1-ab/math.Sqrt(aa*bb), 0), 2)
+	}
+	return d
+}
+
+// similarCase has inputs of clustered rows, some of them null. A wide pad makes few rows fill a budget.
+type similarCase struct {
+	metric  Metric
+	options SimilarOptions
+	inputs  [][][]float64
+	pad     string
+}
+
+func randomSimilarCase(rng *rand.Rand, metric Metric, rows, pad int) *similarCase {
+	c := &similarCase{metric: metric, pad: strings.Repeat("x", pad), inputs: make([][][]float64, 1+rng.IntN(2))}
+	length, clusters, step := 2+rng.IntN(10), pick(rng, 1, 5, 30), 1.0
+	if !slices.Contains([]Metric{Hamming, Jaccard, Edit}, metric) {
+		step = 0.1
+	}
+	for side := range c.inputs {
+		for row := range rows {
+			centre, vector := rand.New(rand.NewPCG(uint64(rng.IntN(clusters)), 0)), make([]float64, length)
+			for i := range vector {
+				vector[i] = step * float64(1+centre.IntN(60)+rng.IntN(4)/3*rng.IntN(4))
+			}
+			if metric == Jaccard || metric == Edit {
+				vector = vector[rng.IntN(3):]
+			}
+			if row > 9 && rng.IntN(30) == 0 {
+				vector = nil
+			}
+			c.inputs[side] = append(c.inputs[side], vector)
+		}
+	}
+	within := math.Inf(1)
+	for i := range 45 {
+		within = min(within, plainDistance(metric, c.inputs[0][i%5], c.inputs[0][5+i/9]))
+	}
+	c.options = SimilarOptions{Columns: []string{"v"}, Metric: metric, Distance: fmt.Sprint(within), Select: []string{"id_left", "id_right", "distance"}}
+	c.options.Where = "pad_left != 'y' and pad_right != 'y'" + pick(rng, "", " and id_left % 3 == 0")
+	return c
+}
+
+func (c *similarCase) sources() (list []flow.Source) {
+	for _, input := range c.inputs {
+		var text strings.Builder
+		for id, vector := range input {
+			value, _ := json.Marshal(vector)
+			if c.metric == Edit && vector != nil {
+				value = []byte{'"'}
+				for _, x := range vector {
+					value = append(value, string('а'+rune(x))...)
+				}
+				value = append(value, '"')
+			}
+			fmt.Fprintf(&text, `{"id":%d,"v":%s,"pad":"%s"}`+"\n", id, value, c.pad)
+		}
+		list = append(list, jsonInput(text.String()))
+	}
+	return list
+}
+
+func (c *similarCase) nestedLoop() (rows []string) {
+	within, _ := cell.ParseFloat([]byte(c.options.Distance))
+	self, lopsided := len(c.inputs) == 1, strings.Contains(c.options.Where, "%")
+	for i, a := range c.inputs[0] {
+		for j, b := range c.inputs[len(c.inputs)-1] {
+			if a == nil || b == nil || lopsided && i%3 != 0 || self && (i == j || i > j && !lopsided) {
+				continue
+			}
+			if d := plainDistance(c.metric, a, b); d <= within {
+				rows = append(rows, fmt.Sprintf("%d,%d,%s", i, j, cell.AppendFloat(nil, d)))
+			}
+		}
+	}
+	return rows
+}
+
+func TestSimilarEqualsNestedLoop(t *testing.T) {
+	for _, metric := range []Metric{Euclidean, Manhattan, Chebyshev, Cosine, Hamming, Jaccard, Edit} {
+		t.Run(string(metric), func(t *testing.T) {
+			seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
+				rng = rand.New(rand.NewPCG(rng.Uint64(), uint64(len(metric))*uint64(metric[1])))
+				c := randomSimilarCase(rng, metric, 100+rng.IntN(80), pick(rng, 1, 5000, 12_000))
+				c.options.Algorithm = pick(rng, Auto, Auto, Ball, Hyperplane, Dimension, NestedLoop)
+				if metric == Manhattan && rng.IntN(2) == 0 {
+					c.options.Metric, c.options.VectorMetric = "", func(a, b []float64) float64 { return plainDistance(metric, a, b) }
+				}
+				jointest.Run(t, jointest.RandomOptions(rng), Similar(c.options), c.sources()...).SameRows(t, c.nestedLoop())
+			})
+		})
+	}
+}
+
+func TestSimilarPartitionsWhatExceedsTheBudget(t *testing.T) {
+	seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
+		c := randomSimilarCase(rng, pick(rng, Euclidean, Hamming), 1200, 4000)
+		for _, input := range c.inputs {
+			for _, vector := range input {
+				for i := range vector {
+					vector[i] += float64(rng.IntN(3))
+				}
+			}
+		}
+		c.options.Distance = pick(rng, "0.5", "1")
+		result := jointest.Run(t, flow.Options{Memory: 1 << 20, Workers: 2}, Similar(c.options), c.sources()...)
+		if result.SameRows(t, c.nestedLoop()); result.Stats.SpilledBytes == 0 || result.Stats.PeakReservedBytes > 1<<20 {
+			t.Errorf("spilled %d bytes and reserved %d", result.Stats.SpilledBytes, result.Stats.PeakReservedBytes)
+		}
+	})
+}
+
+// checkSpillFaults fails ever later operations on the spill file. Each must stop the run, or do no harm.
+func checkSpillFaults(t *testing.T, want []string, stage func(*spill.Store) flow.Stage, inputs func() []flow.Source) {
+	failures := 0
+	for operation, fired := 1, true; fired; operation += 1 + operation*2/3 {
+		disk := &faultfs.FS{FailAt: operation, Fault: faultfs.Faults[operation%len(faultfs.Faults)]}
+		store := spill.NewStore(spill.Options{FS: disk})
+		result := jointest.Run(t, flow.Options{Memory: 1 << 20, Workers: 2}, stage(store), inputs()...)
+		fired = disk.Fired()
+		if store.Close(); result.Err == nil {
+			result.SameRows(t, want)
+		} else if failures++; !strings.Contains(result.Err.Error(), "spill") {
+			t.Fatalf("operation %d: %v does not name the spill file", operation, result.Err)
+		}
+	}
+	if failures < 5 {
+		t.Errorf("only %d faults stopped the run", failures)
+	}
+}
+
+func TestSpillFaultsStopSimilar(t *testing.T) {
+	c := randomSimilarCase(rand.New(rand.NewPCG(1, 1)), Euclidean, 150, 12_000)
+	checkSpillFaults(t, c.nestedLoop(), func(store *spill.Store) flow.Stage { return &similarStage{options: c.options, store: store} }, c.sources)
+}
