@@ -9,6 +9,7 @@ import (
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/index"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/wkb"
 	"github.com/nearjoin/nearjoin/internal/wkt"
@@ -34,8 +35,8 @@ type BrowseOptions struct {
 }
 
 // Browse returns a stage that gives its input's rows in order of "distance"
-// from a geometry, and ties in row order. It reads the input whole, and then
-// works only as fast as its rows are taken.
+// from a geometry, and ties in row order. It reads the input whole, unless that
+// is an index, and then works only as fast as its rows are taken.
 func Browse(options BrowseOptions) flow.Stage { return &browseStage{options: options} }
 
 type browseStage struct {
@@ -81,6 +82,20 @@ func (s *browseStage) parseFrom() error {
 	return s.spec.Metric.Check(&s.from, 0)
 }
 
+// stored is the input's index, if it has one that can serve.
+func (s *browseStage) stored() *index.File { return index.Of(s.space.sides[rows.Left], s.spec.Metric) }
+
+func (s *browseStage) Prune(needed flow.Columns) []flow.Columns {
+	needs := s.ranking.Prune(needed)
+	if s.stored() != nil {
+		needs[rows.Left] = flow.Columns{}
+	}
+	return needs
+}
+
 func (s *browseStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	if file := s.stored(); file != nil {
+		return untilLimit(s.engine(out).BrowseStored(ctx, file, &s.from))
+	}
 	return untilLimit(s.engine(out).Browse(ctx, inputs[0], &s.from))
 }

@@ -64,7 +64,7 @@ func TestJoinEqualsNestedLoop(t *testing.T) {
 	spilled := 0
 	seeds(t, 150, func(t *testing.T, rng *rand.Rand) {
 		c, options := randomJoinCase(t, rng), jointest.RandomOptions(rng)
-		c.options.Algorithm = pick(rng, Auto, Auto, Symmetric, Sweep, NestedLoop)
+		c.options.Algorithm = pick(rng, Auto, Auto, Symmetric, Sweep, NestedLoop, Hash)
 		if rng.IntN(6) == 0 {
 			c.window, c.options.Window, c.options.Time = 40, "40s", "t"
 		}
@@ -85,7 +85,7 @@ func TestJoinOfRowsThatCannotBeCut(t *testing.T) {
 	seeds(t, 14, func(t *testing.T, rng *rand.Rand) {
 		shape := pick(rng, jointest.Points(0), jointest.Squares(2, 9, 0), jointest.Mix(jointest.Points(0), jointest.Squares(9, 9, 0), 3))
 		c := &joinCase{window: 1, options: JoinOptions{
-			How: pick(rng, Full, Semi, Anti, Count), Algorithm: pick(rng, Symmetric, Symmetric, Sweep), On: []string{"key"}, Window: "1s", Time: "t",
+			How: pick(rng, Full, Semi, Anti, Count), Algorithm: pick(rng, Symmetric, Symmetric, Sweep, Hash), On: []string{"key"}, Window: "1s", Time: "t",
 		}}
 		c.left, c.right = jointest.NewTable(t, rng, 250, 5000, shape), jointest.NewTable(t, rng, 250, 5000, shape)
 		c.selectColumns()
@@ -135,7 +135,7 @@ func TestEverySpillFaultStopsTheJoin(t *testing.T) {
 	c.options.Where = "pad_left != '' && pad_right != ''"
 	c.selectColumns()
 	want := c.nestedLoop()
-	for _, algorithm := range []Algorithm{Symmetric, Sweep, NestedLoop} {
+	for _, algorithm := range []Algorithm{Symmetric, Sweep, NestedLoop, Hash} {
 		c.options.Algorithm = algorithm
 		failures := 0
 		for operation, fired := 1, true; fired; operation += 1 + operation*faultStride()/100 {

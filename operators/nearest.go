@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/index"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/track"
 )
@@ -100,6 +101,29 @@ func (s *nearestStage) followStreams() error {
 	return cmp.Or(ask(left, track.Reading{}), ask(right, track.Reading{Table: true}))
 }
 
+// stored is the right input's index, if the left rows are so few that searching it beats reading it.
+func (s *nearestStage) stored() *index.File {
+	// What a search and each of its neighbours cost, in rows read.
+	const searchCost, neighbourCost = 2000, 20
+	left, file := s.space.sides[rows.Left], index.Of(s.space.sides[rows.Right], s.spec.Metric)
+	if file == nil || s.space.self || s.options.Where != "" || left.Rows == 0 || left.Track != nil ||
+		float64(left.Rows)*(searchCost+neighbourCost*float64(s.spec.K)) > float64(file.Rows()) {
+		return nil
+	}
+	return file
+}
+
+func (s *nearestStage) Prune(needed flow.Columns) []flow.Columns {
+	needs := s.ranking.Prune(needed)
+	if s.stored() != nil {
+		needs[rows.Right] = flow.Columns{}
+	}
+	return needs
+}
+
 func (s *nearestStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	if file := s.stored(); file != nil {
+		return untilLimit(s.engine(out).NearestStored(ctx, inputs[rows.Left], file))
+	}
 	return untilLimit(s.engine(out).Nearest(ctx, inputs, s.rightIsTopic))
 }
