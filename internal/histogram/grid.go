@@ -12,25 +12,25 @@ import (
 )
 
 const (
-	boxesPerCell = 6
-	mostSide     = 50
-	// cellsPerBox bounds the cells, summed over all subsets, that Affinities visits for each box.
-	cellsPerBox = 64
-	// boxesPerLine is how many boxes are sorted for each line of the grid.
-	boxesPerLine = 16
-	// haze is the share of a set that is spread over all cells, since a sample misses thin places.
+	// A cell is halved while it has more than boxesPerCell for each set, judged by centresPerCell of them.
+	boxesPerCell   = 12
+	centresPerCell = 8
+	// haze is the share of a set that is spread evenly, since a sample misses thin places.
 	haze = 0.01
-	// leastArea keeps a product of ten densities finite.
-	leastArea = 1e-15
 )
 
-// Grid holds the density of each set in each cell. Its lines follow the
-// quantiles of the boxes, so that a far outlier does not put all others in one
-// cell. Lengths are shares of the grid's width and height.
+var unit = span{0, 1}
+
+// Grid holds the density of each set in each cell. The paper's cells are equal;
+// these are halved where boxes crowd, since a few dense places give most tuples
+// of a long join. Lengths are shares of the grid's width and height.
 type Grid struct {
-	xs, ys axis
-	areas  []float64
-	sets   []set
+	origin geom.Point
+	// scale turns lengths along X and Y into shares.
+	scale geom.Point
+	nodes []node
+	areas []float64
+	sets  []set
 }
 
 type set struct {
@@ -40,40 +40,37 @@ type set struct {
 	width, height, area float64
 }
 
-// New lays a grid over the sets, whose boxes are finite and not empty.
+// New lays a grid over the sets, whose boxes are not empty and within the range of float32.
 func New(sets [][]geom.Box) *Grid {
-	total := 0
+	bounds := geom.EmptyBox()
 	for _, boxes := range sets {
-		total += len(boxes)
-	}
-	cells := min(total/len(sets)/boxesPerCell, total*cellsPerBox>>len(sets))
-	side := min(max(int(math.Sqrt(float64(cells))), 1), mostSide)
-	g := &Grid{}
-	g.xs, g.ys = chooseLines(sets, side)
-	for y := range g.ys.cells() {
-		for x := range g.xs.cells() {
-			g.areas = append(g.areas, max(g.xs.cellShare(x)*g.ys.cellShare(y), leastArea))
+		for _, box := range boxes {
+			bounds = bounds.Union(box)
 		}
 	}
+	const leastLength = 1e-100
+	g := &Grid{
+		origin: geom.Point{X: bounds.MinX, Y: bounds.MinY},
+		scale:  geom.Point{X: 1 / max(bounds.MaxX-bounds.MinX, leastLength), Y: 1 / max(bounds.MaxY-bounds.MinY, leastLength)},
+	}
+	var centres []geom.Point
+	stride := boxesPerCell * len(sets) / centresPerCell
+	for _, boxes := range sets {
+		for i := 0; i < len(boxes); i += stride {
+			xs, ys := g.spans(boxes[i])
+			centres = append(centres, geom.Point{X: (xs.low + xs.high) / 2, Y: (ys.low + ys.high) / 2})
+		}
+	}
+	g.cut(centres, 0, unit, unit)
 	for _, boxes := range sets {
 		g.sets = append(g.sets, g.count(boxes))
 	}
 	return g
 }
 
-func chooseLines(sets [][]geom.Box, side int) (xs, ys axis) {
-	bounds := geom.EmptyBox()
-	var middleXs, middleYs []float64
-	for _, boxes := range sets {
-		for _, box := range boxes {
-			bounds = bounds.Union(box)
-		}
-		for i := 0; i < len(boxes); i += len(boxes)*len(sets)/(side*boxesPerLine) + 1 {
-			middleXs = append(middleXs, (boxes[i].MinX+boxes[i].MaxX)/2)
-			middleYs = append(middleYs, (boxes[i].MinY+boxes[i].MaxY)/2)
-		}
-	}
-	return newAxis(bounds.MinX, bounds.MaxX, middleXs, side), newAxis(bounds.MinY, bounds.MaxY, middleYs, side)
+func (g *Grid) spans(box geom.Box) (xs, ys span) {
+	return span{(box.MinX - g.origin.X) * g.scale.X, (box.MaxX - g.origin.X) * g.scale.X},
+		span{(box.MinY - g.origin.Y) * g.scale.Y, (box.MaxY - g.origin.Y) * g.scale.Y}
 }
 
 // count spreads each box over the cells that it overlaps, where the paper
@@ -81,22 +78,18 @@ func chooseLines(sets [][]geom.Box, side int) (xs, ys axis) {
 func (g *Grid) count(boxes []geom.Box) set {
 	s := set{densities: make([]float64, len(g.areas))}
 	weight := 1 / float64(max(len(boxes), 1))
-	var xShares, yShares []float64
 	for _, box := range boxes {
-		width, height := g.xs.share(box.MaxX-box.MinX), g.ys.share(box.MaxY-box.MinY)
+		xs, ys := g.spans(box)
+		width, height := xs.high-xs.low, ys.high-ys.low
 		s.width, s.height, s.area = s.width+weight*width, s.height+weight*height, s.area+weight*width*height
-		var firstX, firstY int
-		firstX, xShares = g.xs.spread(xShares[:0], box.MinX, box.MaxX)
-		firstY, yShares = g.ys.spread(yShares[:0], box.MinY, box.MaxY)
-		for y, yShare := range yShares {
-			row := s.densities[(firstY+y)*g.xs.cells()+firstX:]
-			for x, xShare := range xShares {
-				row[x] += weight * xShare * yShare
-			}
-		}
+		g.spread(s.densities, 0, weight, unit, unit, xs, ys)
+	}
+	unseen := haze
+	if len(boxes) == 0 {
+		unseen = 1
 	}
 	for cell, share := range s.densities {
-		s.densities[cell] = (share*(1-haze) + haze/float64(len(g.areas))) / g.areas[cell]
+		s.densities[cell] = share*(1-unseen)/g.areas[cell] + unseen
 	}
 	return s
 }
@@ -130,7 +123,7 @@ func (g *Grid) Affinities() []float64 {
 // former have been made so much wider and higher, in their own units.
 func (g *Grid) Selectivity(a, b int, wider, higher float64) float64 {
 	one, other := &g.sets[a], &g.sets[b]
-	wider, higher = g.xs.share(wider), g.ys.share(higher)
+	wider, higher = min(wider*g.scale.X, 1), min(higher*g.scale.Y, 1)
 	area := one.area + other.area + one.width*other.height + other.width*one.height +
 		wider*(one.height+other.height) + higher*(one.width+other.width) + wider*higher
 	affinity := 0.0

@@ -64,9 +64,10 @@ func Load(ctx context.Context, env *flow.Env, memory *flow.Reservation, spec Spe
 		}
 	}
 	// The samples are gone before any geometry is prepared, so they borrow that room.
-	memory.Grow(j.prepared.limit)
-	defer memory.Shrink(j.prepared.limit)
-	samples, err := j.read(ctx, inputs)
+	sampleBytes := min(j.prepared.limit, int64(len(inputs))*mostSampleBytes)
+	memory.Grow(sampleBytes)
+	defer memory.Shrink(sampleBytes)
+	samples, err := j.read(ctx, inputs, int(sampleBytes)/len(inputs))
 	if err != nil {
 		j.releaseTables()
 		return nil, err

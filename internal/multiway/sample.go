@@ -9,9 +9,10 @@ import (
 
 const (
 	// A sample has at most one row in rowsPerDraw, within these bounds.
-	rowsPerDraw = 64
-	leastDraws  = 128
-	mostDraws   = 8192
+	rowsPerDraw     = 64
+	leastDraws      = 128
+	mostDraws       = 8192
+	mostSampleBytes = 3 << 20
 	// A row with more points than this is drawn as its box.
 	mostDrawnPoints = 32
 	// drawOverhead is what a draw takes while it is surveyed, beside two copies of its geometry.

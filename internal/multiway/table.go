@@ -63,12 +63,12 @@ func (t *table) add(chunk *rows.Chunk, admitted []bool) {
 }
 
 // read takes from all inputs at once, since they may have one source.
-func (j *Join) read(ctx context.Context, inputs []*flow.Input) ([]*sample, error) {
+func (j *Join) read(ctx context.Context, inputs []*flow.Input, sampleBytes int) ([]*sample, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	samples := make([]*sample, len(inputs))
 	for i, input := range inputs {
 		t := &table{input: i}
-		j.tables, samples[i] = append(j.tables, t), newSample(i, int(j.prepared.limit)/len(inputs))
+		j.tables, samples[i] = append(j.tables, t), newSample(i, sampleBytes)
 		group.Go(func() error {
 			return j.Sides[i].ReadTracked(ctx, j.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
 				if chunk != nil {
