@@ -34,7 +34,7 @@ func TestClosestEqualsSortedNestedLoop(t *testing.T) {
 		c := randomRankCase(t, rng)
 		pairs := c.bound(rng, c.pairs(c.left.Shapes), true)
 		if c.limit == 0 && (c.wide() || len(pairs) > 3000) {
-			c.limit = 700
+			c.limit = 200
 		}
 		o := ClosestOptions{
 			Semi: rng.IntN(3) == 0, Farthest: rng.IntN(4) == 0, MinDistance: c.length(c.least), MaxDistance: c.length(c.most),
@@ -106,6 +106,23 @@ func TestClosestGivesEveryPairWithinASmallBudget(t *testing.T) {
 			if result.SameOrder(t, want); result.Stats.PeakReservedBytes > 1<<20 {
 				t.Errorf("%s, %s: reserved %d bytes", name, algorithm, result.Stats.PeakReservedBytes)
 			}
+		}
+	}
+}
+
+// On disk a stage ends where a sample says, which must not decide how many rows there are.
+func TestClosestOnDiskMeetsAnyLimit(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 1))
+	tables := []*jointest.Table{jointest.NewTable(t, rng, 6000, 1, scattered(0, 9)), jointest.NewTable(t, rng, 6000, 1, scattered(0, 9))}
+	run := func(memory, limit int64) jointest.Result {
+		o := ClosestOptions{Limit: limit, MaxDistance: "0.08", Select: []string{"id_left", "id_right"}}
+		return jointest.Run(t, flow.Options{Memory: memory}, Closest(o), inOneBatch(tables[0]), inOneBatch(tables[1]))
+	}
+	want := run(1<<30, 0).Rows
+	for _, limit := range []int64{1500, 7000, math.MaxInt64} {
+		result := run(1<<20, limit)
+		if result.SameOrder(t, want[:min(limit, int64(len(want)))]); result.Stats.SpilledBytes == 0 {
+			t.Error("nothing was spilled")
 		}
 	}
 }

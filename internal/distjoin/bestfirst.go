@@ -54,6 +54,8 @@ type bestFirst struct {
 	queue  *spill.Queue
 	record []byte
 	err    error
+	// reserved follows the queue's greatest length, up to queueBytes.
+	reserved, queueBytes int64
 
 	// Each of these is nil where it does not apply.
 	covered *coveredPairs
@@ -69,10 +71,10 @@ type bestFirst struct {
 func (e *Engine) bestFirst(ctx context.Context, c *couple) error {
 	j := &bestFirst{couple: c, band: e.band(), e: e, w: e.workers[0], drip: e.newDrip()}
 	defer e.reserve(j.chooseBounds())()
-	bytes := e.spare() / 2
-	defer e.reserve(bytes)()
-	j.queue = e.store.NewQueue(int(bytes))
+	j.queueBytes = e.spare() / 2
+	j.queue = e.store.NewQueue(int(j.queueBytes))
 	defer j.queue.Remove()
+	defer func() { e.memory.Shrink(j.reserved) }()
 
 	boxA, boxB := c.a.box(c.a.root()), c.b.box(c.b.root())
 	j.consider(c.a.root(), c.b.root(), &boxA, &boxB)
@@ -208,7 +210,12 @@ func (j *bestFirst) push(q *queued) {
 	if j.record = q.appendTo(j.record[:0]); j.err == nil {
 		j.err = j.queue.Push(q.spilled(), j.record)
 	}
-	j.e.queued++
+	const bytesInQueue = 96
+	if j.e.queued++; j.queue.Len()*bytesInQueue > j.reserved && j.reserved < j.queueBytes {
+		more := min(j.reserved/4+4<<10, j.queueBytes-j.reserved)
+		j.e.memory.Grow(more)
+		j.reserved += more
+	}
 }
 
 // give takes the next pair in order.

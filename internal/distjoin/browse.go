@@ -103,13 +103,14 @@ func (b *browsing) index() (*rtree.Tree, func(id uint32) rows.Ref) {
 func (b *browsing) walk(ctx context.Context, take func(rows.Tables) error) error {
 	e, w, tables, drip := b.e, b.e.workers[0], rows.Tables{b.chunks}, b.e.newDrip()
 	defer b.dropChunks()
-	defer e.reserve(b.cost - bytesOf(b.chunks) + e.working/16)()
+	queueBytes := min(e.working/16, b.cost)
+	defer e.reserve(b.cost - bytesOf(b.chunks) + queueBytes)()
 	tree, refOf := b.index()
 	b.Shape = func(id uint32) (*geom.Array, int, error) {
 		ref := refOf(id)
 		return b.chunks[ref.Source].Shapes, int(ref.Row), nil
 	}
-	queue := e.store.NewQueue(int(e.working / 16))
+	queue := e.store.NewQueue(int(queueBytes))
 	defer queue.Remove()
 	flush := func() (err error) {
 		defer w.pairs.Reset()

@@ -13,8 +13,12 @@ import (
 // leastSlice is the fewest entries that are worth a goroutine.
 const leastSlice = 8 << 10
 
-// scratchPerRow is what a row takes only while its index is built.
-const scratchPerRow = rtree.ScratchPerEntry*9/8 + 8
+const (
+	// scratchPerRow is what a row takes while it is sorted along the curve.
+	scratchPerRow = rtree.ScratchPerEntry*9/8 + 8
+	// orderPerRow is how much of that is left when the index is made, unless the builder keeps it all.
+	orderPerRow = 16
+)
 
 // indexBytes is about what a chunk's rows take in an index.
 func indexBytes(metric distance.Metric, chunk *rows.Chunk) int64 {
@@ -25,8 +29,9 @@ func indexBytes(metric distance.Metric, chunk *rows.Chunk) int64 {
 	return int64(chunk.Len() * (coordinates + 8 + 5))
 }
 
-// builder makes indexes, and keeps its scratch space from one to the next.
+// builder makes indexes, and keeps its scratch space from one to the next unless it is for once.
 type builder struct {
+	once   bool
 	metric distance.Metric
 	curve  rtree.Builder
 }
@@ -40,7 +45,7 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 	if len(refs) == 0 {
 		return nil
 	}
-	x := &index{metric: b.metric, chunks: chunks, refs: make([]rows.Ref, len(refs)), points: true}
+	x := &index{metric: b.metric, chunks: chunks, points: true}
 	points := make([][]geom.Point, len(chunks))
 	for i, chunk := range chunks {
 		var all bool
@@ -54,6 +59,10 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 		return centreOf(chunks[ref.Source].Shapes, int(ref.Row))
 	}
 	order := b.order(refs, centre)
+	if b.once {
+		b.curve = rtree.Builder{Workers: b.curve.Workers}
+	}
+	x.refs = make([]rows.Ref, len(refs))
 	entries := newLevel(b.metric, len(refs), x.points)
 	b.inSlices(len(refs), func(from, to int) {
 		for at := from; at < to; at++ {

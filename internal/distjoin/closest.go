@@ -51,7 +51,8 @@ func (e *Engine) inStages(most int, run stage) error {
 	within, density := whole, 0.0
 	for {
 		if want = min(want, most); limited {
-			want = int(min(int64(want), e.Limit-given+(e.Limit-given)/8))
+			owed := int(min(e.Limit-given, int64(want)))
+			want = min(want, owed+owed/8)
 		}
 		if start := within.after.score; density != 0 {
 			// Pairs spread evenly over the square of their distance, if their rows do over the plane.
@@ -89,12 +90,15 @@ func (s *stageSpace) narrow(until key) band {
 
 func (e *Engine) closestInMemory(ctx context.Context, c *couple) error {
 	const leastRoom, mostPairs = 512, 16 << 20
-	workers := len(e.workers)
-	mostRoom := max(int(min(e.spare()/(3*pairBytes), mostPairs))/workers, leastRoom)
+	workers, bytes := len(e.workers), e.spare()*7/8
+	if c.a.points && c.b.points {
+		bytes += e.prepared.limit - e.prepared.used.Load() // points are never prepared
+	}
+	mostRoom := max(int(min(bytes/(2*pairBytes), mostPairs))/workers, leastRoom)
 	tasks := c.tasks(64 * workers)
 	var space stageSpace
 	defer func() { e.memory.Shrink(2 * pairBytes * int64(len(space.pairs))) }()
-	return e.inStages(mostRoom*workers*2/3, func(within band, want int) (key, int, error) {
+	return e.inStages(mostRoom*workers*3/4, func(within band, want int) (key, int, error) {
 		// Half of one worker's room holds all that are wanted, if memory allows.
 		room := max(int(min(int64(min(want*5/2, mostRoom)), int64(c.a.size())*int64(c.b.size())+1)), leastRoom)
 		if more := room*workers - len(space.pairs); more > 0 {

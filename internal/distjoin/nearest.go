@@ -49,7 +49,7 @@ func (s *Step) Add(chunk *rows.Chunk) error {
 	s.rows += chunk.Len()
 	if s.left == nil {
 		s.e.hold(chunk)
-		s.chunks, s.cost = append(s.chunks, chunk), s.cost+s.e.costOf(chunk)+int64(chunk.Len())*answerBytes
+		s.chunks, s.cost = append(s.chunks, chunk), s.cost+s.e.costOf(chunk)+int64(chunk.Len())*(scratchPerRow+answerBytes)
 		return nil
 	}
 	// Each row's record without a partner sorts last, and is sent if no other came before.

@@ -34,7 +34,7 @@ func (t *Table) Add(chunk *rows.Chunk) error {
 	t.unseal()
 	t.e.hold(chunk)
 	t.chunks = append(t.chunks, chunk)
-	t.cost += t.e.costOf(chunk)
+	t.cost += t.e.costOf(chunk) + int64(chunk.Len())*orderPerRow
 	if t.disk == nil {
 		if t.cost <= t.share {
 			return nil
@@ -54,9 +54,9 @@ func (t *Table) Add(chunk *rows.Chunk) error {
 	return nil
 }
 
-// costOf is the memory that a chunk takes while it is indexed.
+// costOf is the memory that a chunk takes with its index.
 func (e *Engine) costOf(chunk *rows.Chunk) int64 {
-	return chunk.Bytes() + indexBytes(e.Metric, chunk) + int64(chunk.Len())*scratchPerRow
+	return chunk.Bytes() + indexBytes(e.Metric, chunk)
 }
 
 // seal makes the table ready to be searched, until the next Add.
@@ -69,8 +69,10 @@ func (t *Table) seal(ctx context.Context) (err error) {
 	} else {
 		var refs []rows.Ref
 		refs, err = t.sieve.refs(t.chunks)
-		defer t.e.reserve(int64(len(refs)) * scratchPerRow)()
-		t.index = t.e.newBuilder(len(t.e.workers)).build(t.chunks, refs)
+		defer t.e.reserve(int64(len(refs)) * orderPerRow)()
+		builder := t.e.newBuilder(len(t.e.workers))
+		builder.once = true
+		t.index = builder.build(t.chunks, refs)
 	}
 	t.sealed = true
 	t.e.memory.Grow(t.indexBytes())
