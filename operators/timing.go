@@ -23,12 +23,16 @@ const defaultIdle = time.Minute
 type timing struct {
 	windowed     bool
 	column       string
+	order        eventtime.Order
 	window, idle time.Duration
 	lateness     time.Duration // rows.NoLateness if not given
 }
 
-func parseTiming(window, column, lateness, idle string) (timing, error) {
-	t := timing{windowed: window != "", column: column}
+func parseTiming(window, column, order, lateness, idle string) (timing, error) {
+	t := timing{windowed: window != "", column: column, order: eventtime.Order(order)}
+	if order != "" && (column == "" || t.order != eventtime.DayFirst && t.order != eventtime.MonthFirst) {
+		return t, errors.New("--date-order takes dmy or mdy, and needs --time")
+	}
 	if !t.windowed && cmp.Or(column, lateness, idle) != "" {
 		return t, errors.New("--time, --lateness and --idle need --window")
 	}
@@ -66,7 +70,7 @@ func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
 	var names []string
 	for i, side := range sides {
 		names = append(names, geocol.Names(side.Schema)...)
-		have[i] = t.column == "" && isTopic(side) || t.column != "" && side.Schema.HasField(t.column)
+		have[i] = isTopic(side) && (t.column == "" || side.Track.Blank) || t.column != "" && side.Schema.HasField(t.column)
 	}
 	switch {
 	case have != [2]bool{}:
@@ -80,16 +84,16 @@ func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
 // keepTime makes a side's chunks carry times. A topic keeps its own, in the way returned.
 func (t timing) keepTime(side *rows.Side) (track.Reading, error) {
 	side.Timed = true
-	if t.column != "" {
+	if t.column != "" && side.Schema.HasField(t.column) {
 		column := side.Schema.FieldIndices(t.column)[0]
 		if typ := side.Schema.Field(column).Type; !eventtime.Usable(typ) {
 			return track.Reading{}, fmt.Errorf("--time: %s: column %s holds %s, which is not a time", side.Name, t.column, typ)
 		}
 		if !isTopic(side) {
-			side.Clock = &rows.Clock{Column: column, Lateness: t.lateness}
+			side.Clock = &rows.Clock{Column: column, Order: t.order, Lateness: t.lateness}
 		}
 	}
-	reading := track.Reading{Timed: true, Time: t.column, Lateness: t.lateness, Idle: t.idle, Whole: true}
+	reading := track.Reading{Timed: true, Time: t.column, DateOrder: string(t.order), Lateness: t.lateness, Idle: t.idle, Whole: true}
 	if t.lateness == rows.NoLateness {
 		reading.Lateness = t.window
 	}

@@ -30,13 +30,15 @@ type FolderOptions struct {
 	Format arrowio.Format
 	// Roll is how long a file takes rows before it appears. The default is a minute.
 	Roll time.Duration
+	// EscapeFormulas is as in Options.
+	EscapeFormulas bool
 }
 
 // Folder returns a sink that adds one whole file after another to a folder,
 // which is created if it is missing. If the graph's sources have a Kafka group,
 // each row is in exactly one file, however often the process is killed.
 func Folder(path string, options FolderOptions) flow.Sink {
-	return &folderSink{path: path, format: cmp.Or(options.Format, arrowio.Parquet), roll: cmp.Or(options.Roll, defaultRoll)}
+	return &folderSink{path: path, format: cmp.Or(options.Format, arrowio.Parquet), roll: cmp.Or(options.Roll, defaultRoll), escape: options.EscapeFormulas}
 }
 
 // folderSink writes a file under a hidden name, commits progress that names it, and then gives it its own.
@@ -44,11 +46,13 @@ type folderSink struct {
 	path   string
 	format arrowio.Format
 	roll   time.Duration
+	escape bool
 
 	delivery kafka.Delivery
 	header   flow.Header
 	options  arrowio.WriteOptions
 
+	slot   string
 	name   string // that the open file will get
 	file   *os.File
 	writer *arrowio.Writer
@@ -63,13 +67,14 @@ func (s *folderSink) Check(input flow.Header) error {
 }
 
 func (s *folderSink) Open(_ context.Context, env *flow.Env, input flow.Header) error {
-	s.delivery = kafka.Delivery{Write: s.write, Flush: s.flush, Every: s.roll, Recover: s.recover}
+	s.delivery = kafka.Delivery{Write: s.write, Flush: s.flush, Every: s.roll, Survey: s.survey}
 	if err := cmp.Or(s.Check(input), s.delivery.Open(env, input)); err != nil {
 		return err
 	}
 	memory := env.Reserve()
 	memory.Grow(memory.Limit())
 	s.header, s.options = input, arrowio.WriteOptions{Format: s.format, Allocator: env.Allocator(), Workers: env.Workers(), Memory: memory.Limit()}
+	s.options.EscapeFormulas = s.escape
 	return os.MkdirAll(s.path, 0o777)
 }
 
@@ -80,8 +85,8 @@ func (s *folderSink) Run(ctx context.Context, input *flow.Input) error {
 func (s *folderSink) write(_ context.Context, batch flow.Batch) (full bool, err error) {
 	if s.file == nil {
 		s.name = fmt.Sprintf("%s-%s.%s", time.Now().UTC().Format("20060102T150405.000Z"), strings.ToLower(rand.Text()[:8]), s.format)
-		pending := filepath.Join(s.path, pendingPrefix(s.delivery.Slot())+s.name+pendingSuffix)
-		if s.file, err = os.OpenFile(pending, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
+		s.slot = cmp.Or(s.delivery.Slot(), "nogroup")
+		if s.file, err = os.OpenFile(s.pending(s.slot, s.name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
 			return false, err
 		}
 		if s.writer, err = arrowio.NewWriter(s.file, s.header.Schema, s.options); err != nil {
@@ -92,7 +97,9 @@ func (s *folderSink) write(_ context.Context, batch flow.Batch) (full bool, err 
 	return s.bytes >= mostFileBytes, s.writer.Write(batch.Record)
 }
 
-func pendingPrefix(slot string) string { return "." + cmp.Or(slot, "nogroup") + "." }
+func (s *folderSink) pending(slot, name string) string {
+	return filepath.Join(s.path, "."+slot+"."+name+pendingSuffix)
+}
 
 func (s *folderSink) flush(_ context.Context, commit func(file string) error) error {
 	if s.file == nil {
@@ -104,19 +111,20 @@ func (s *folderSink) flush(_ context.Context, commit func(file string) error) er
 	s.syncFolder()
 	s.writer.Release()
 	// From here the file stays even on failure, since a commit that fails may yet have happened.
-	pending := s.file.Name()
 	s.file, s.writer, s.bytes = nil, nil, 0
+	if _, err := os.Stat(s.pending(s.slot, s.name)); err != nil {
+		return fmt.Errorf("the file being written is gone, as when another process has taken over: %w", err)
+	}
 	if err := commit(s.name); err != nil {
 		return err
 	}
-	return s.publish(pending, s.name)
+	return s.publish(s.slot, s.name)
 }
 
-func (s *folderSink) publish(pending, name string) error {
-	final := filepath.Join(s.path, name)
-	err := os.Rename(pending, final)
-	if _, absent := os.Stat(final); errors.Is(err, fs.ErrNotExist) && absent == nil {
-		return nil // the process before or after this one was quicker
+func (s *folderSink) publish(slot, name string) error {
+	err := os.Rename(s.pending(slot, name), filepath.Join(s.path, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // the process before or after this one has done it
 	}
 	s.syncFolder()
 	return err
@@ -130,20 +138,20 @@ func (s *folderSink) syncFolder() {
 	}
 }
 
-// recover publishes the file that a fenced process committed, and deletes its others.
-func (s *folderSink) recover(slot, committed string) error {
+// survey returns a function that publishes the file that a fenced process committed, and deletes its others.
+func (s *folderSink) survey() (kafka.Recovery, error) {
 	entries, err := os.ReadDir(s.path)
-	for _, entry := range entries {
-		name, ours := strings.CutPrefix(entry.Name(), pendingPrefix(slot))
-		switch pending := filepath.Join(s.path, entry.Name()); {
-		case !ours || !strings.HasSuffix(name, pendingSuffix):
-		case name == committed+pendingSuffix:
-			err = errors.Join(err, s.publish(pending, committed))
-		default:
-			err = errors.Join(err, os.RemoveAll(pending))
+	return func(slot, committed string) (err error) {
+		if committed != "" && filepath.Base(committed) == committed {
+			err = s.publish(slot, committed)
 		}
-	}
-	return err
+		for _, entry := range entries {
+			if name := entry.Name(); err == nil && strings.HasPrefix(name, "."+slot+".") && strings.HasSuffix(name, pendingSuffix) {
+				err = os.RemoveAll(filepath.Join(s.path, name))
+			}
+		}
+		return err
+	}, err
 }
 
 func (s *folderSink) Close() error {

@@ -198,7 +198,7 @@ func (d *decoders) finish(p *piece, decoder message.Decoder, partition int32) er
 	p.bytes += gather.RecordBytes(p.record) + int64(len(p.messages)+1)*rowOverhead
 	p.identify(t.client.Topic, partition)
 	if t.reading.Timed {
-		p.readTimes(t.timeColumn)
+		p.readTimes(t.timeColumn, eventtime.Order(t.reading.DateOrder))
 	}
 	return nil
 }
@@ -221,7 +221,7 @@ func (p *piece) identify(topic string, partition int32) {
 	}
 }
 
-func (p *piece) readTimes(column int) {
+func (p *piece) readTimes(column int, order eventtime.Order) {
 	read := func(row int) (int64, error) {
 		if millis := p.messages[row].Time; millis >= 0 && millis < math.MaxInt64/int64(time.Millisecond) {
 			return millis * int64(time.Millisecond), nil
@@ -229,7 +229,7 @@ func (p *piece) readTimes(column int) {
 		return 0, errors.New("the message has no usable time (--time names a column that has)")
 	}
 	if column >= 0 {
-		read = eventtime.Reader(p.record.Column(column))
+		read = eventtime.Reader(p.record.Column(column), order)
 	}
 	p.times = make([]int64, len(p.messages))
 	for row := range p.times {

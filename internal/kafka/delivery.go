@@ -22,14 +22,18 @@ type Delivery struct {
 	Flush func(ctx context.Context, commit func(file string) error) error
 	// Every is the least time between flushes.
 	Every time.Duration
-	// Recover, if set, deals with the files of a fenced process, of which at most one was committed.
-	Recover func(slot, committed string) error
+	// Survey, if set, is called before other processes are fenced, and its result after, for each
+	// of them. However long the pause between, the files that it saw cannot be a successor's.
+	Survey func() (Recovery, error)
 
 	session *session
 	// resumable is the lowest topic whose progress is kept, or nil.
 	resumable *Source
 	positions map[*Source]track.Position
 }
+
+// Recovery deals with the files of a fenced process, of which at most one was committed.
+type Recovery func(slot, committed string) error
 
 var errFlushDue = errors.New("a flush is due")
 

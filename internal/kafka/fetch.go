@@ -35,7 +35,7 @@ func (t *Source) fetchAll(ctx context.Context, h *share, decoders *decoders) err
 			}
 			t.session.update(func() {
 				for _, p := range h.partitions {
-					p.quietSince = time.Time{}
+					p.quietSince, p.idle = time.Time{}, false // nobody knows what has come meanwhile
 				}
 			})
 			if wire.IsTransient(err) && time.Since(began) > 2*wire.RequestTimeout {

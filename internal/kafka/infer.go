@@ -37,7 +37,7 @@ func (t *Source) findSchema(ctx context.Context) (err error) {
 	}
 	if t.values, err = t.infer(ctx); errors.Is(err, message.ErrNoSample) {
 		t.warnOnce("no message shows its columns, so it has only a geometry (--schema declares them)")
-		t.values = message.Blank(t.client.Format)
+		t.values, t.blank = message.Blank(t.client.Format), true
 		return nil
 	} else if err != nil || t.options.Group == "" {
 		return err

@@ -192,3 +192,13 @@ func TestTableChanges(t *testing.T) {
 		p.start().finish().expect("row", "far,moves")
 	}
 }
+
+func TestGroupStartsOnAnEmptyTopic(t *testing.T) {
+	t.Parallel()
+	p := newPairing(t, "inner")
+	p.source.Schema, p.source.UntilEnd, p.options.Select = "", true, []string{"distance"}
+	p.Send(p.topics[0], 0, point("a", 0, 1000))
+	p.start().finish().expect("row")
+	p.Send(p.topics[1], 0, point("b", 2, 1001))
+	p.start().finish().expect("row", "2")
+}

@@ -119,18 +119,15 @@ func (s *session) takeOver(ctx context.Context, generation group.Generation, sou
 	if s.member.Whole {
 		fenced = owned[:1]
 	}
-	var producer *wire.Producer
-	for _, partition := range slices.Backward(fenced) {
-		var err error
-		if producer, err = client.NewProducer(ctx, s.transactionalID(partition)); err != nil {
-			return fmt.Errorf("starting transactions: %w", err)
-		}
+	recovery, producer, err := s.fence(ctx, client, fenced)
+	if err != nil {
+		return err
 	}
 	shares := make([]*share, len(sources))
 	for i, source := range sources {
 		records, err := s.load(ctx, source, owned)
 		if err == nil {
-			err = s.recoverFiles(source, fenced, records)
+			err = s.recoverFiles(recovery, source, fenced, records)
 		}
 		if err == nil {
 			shares[i], err = source.newShare(ctx, records, func(index int32) bool {
@@ -151,6 +148,21 @@ func (s *session) takeOver(ctx context.Context, generation group.Generation, sou
 		}
 	})
 	return nil
+}
+
+// fence returns the producer of the first partition.
+func (s *session) fence(ctx context.Context, client *wire.Client, partitions []wire.Partition) (recovery Recovery, producer *wire.Producer, err error) {
+	if s.delivery.Survey != nil {
+		if recovery, err = s.delivery.Survey(); err != nil {
+			return nil, nil, err
+		}
+	}
+	for _, partition := range slices.Backward(partitions) {
+		if producer, err = client.NewProducer(ctx, s.transactionalID(partition)); err != nil {
+			return nil, nil, fmt.Errorf("starting transactions: %w", err)
+		}
+	}
+	return recovery, producer, nil
 }
 
 // load reads the progress of all a topic's partitions. That of owned ones is final.
@@ -192,13 +204,11 @@ func (s *session) check(source *Source, commit wire.Commit) (progress.Record, er
 	return record, err
 }
 
-func (s *session) recoverFiles(source *Source, fenced []wire.Partition, records map[int32]progress.Record) error {
+func (s *session) recoverFiles(recovery Recovery, source *Source, fenced []wire.Partition, records map[int32]progress.Record) (err error) {
 	for _, partition := range fenced {
-		if partition.Topic == source.client.Topic && s.delivery.Recover != nil {
-			if err := s.delivery.Recover(s.slot(partition), records[partition.Index].File); err != nil {
-				return err
-			}
+		if partition.Topic == source.client.Topic && recovery != nil {
+			err = errors.Join(err, recovery(s.slot(partition), records[partition.Index].File))
 		}
 	}
-	return nil
+	return err
 }

@@ -42,6 +42,7 @@ type Source struct {
 	values  message.Schema
 	schema  *arrow.Schema // the values' columns, and then the envelope's
 	stored  []byte        // the inferred schema, as the group keeps it
+	blank   bool
 	reading track.Reading
 	// starts is where partitions with no progress begin, and nil for their earliest.
 	// ends is how far they reached when the source opened.
@@ -86,7 +87,7 @@ func (t *Source) Open(ctx context.Context, env *flow.Env) (flow.Header, error) {
 	}
 	t.schema = withEnvelope(t.values.Schema)
 	t.session.update(func() { t.session.sources = append(t.session.sources, t) })
-	stream := &track.Stream{Ask: t.ask, Resumable: t.options.Group != "", Bounded: t.options.UntilEnd}
+	stream := &track.Stream{Ask: t.ask, Resumable: t.options.Group != "", Bounded: t.options.UntilEnd, Blank: t.blank}
 	return flow.Header{Schema: t.schema, Name: t.name, Live: true, Track: stream}, nil
 }
 
@@ -97,9 +98,9 @@ func parseStart(start string) (moment int64, _ error) {
 	case "latest":
 		return wire.Latest, nil
 	}
-	nanos, err := eventtime.ParseTime(start)
+	nanos, err := eventtime.ParseTime(start, "")
 	if err != nil {
-		return 0, fmt.Errorf("--start takes earliest, latest or a time: %w", err)
+		return 0, fmt.Errorf("--start takes earliest, latest or a time such as 2026-03-01T12:00:00Z, not %.40q", start)
 	}
 	return max(0, time.Duration(nanos).Milliseconds()), nil
 }
@@ -130,7 +131,7 @@ func (t *Source) survey(ctx context.Context, address wire.Address, moment int64)
 }
 
 func (t *Source) ask(reading track.Reading) (err error) {
-	if t.reading = reading; reading.Timed && reading.Time != "" {
+	if t.reading = reading; reading.Timed && reading.Time != "" && !t.blank {
 		if t.timeColumn, err = t.position(reading.Time); err == nil && !eventtime.Usable(t.schema.Field(t.timeColumn).Type) {
 			err = errors.New("column " + reading.Time + " does not hold times")
 		}

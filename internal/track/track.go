@@ -69,6 +69,8 @@ type Reading struct {
 	// Timed asks for Times and watermarks, from the column Time, or else from the messages.
 	Timed bool
 	Time  string
+	// DateOrder is an eventtime.Order.
+	DateOrder string
 	// Lateness is how far a row may trail its partition's newest time, and
 	// Idle how long a silent partition may hold time back.
 	Lateness, Idle time.Duration
@@ -90,6 +92,8 @@ type Stream struct {
 	Resumable bool
 	// Bounded is set if the stream will end by itself.
 	Bounded bool
+	// Blank is set if the topic has shown no columns and gives no rows. It can be asked for any Time.
+	Blank bool
 }
 
 // Slice describes the rows from..to of a batch of that length. Only the last slice has the mark.

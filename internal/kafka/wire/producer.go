@@ -16,8 +16,9 @@ import (
 	"github.com/segmentio/kafka-go/protocol/txnoffsetcommit"
 )
 
-// transactionTimeout is how long a dead process that nobody succeeds can block readers of its output.
-const transactionTimeout = 2 * time.Minute
+// transactionTimeout must outlast a round of a spilled join. It is also how long
+// a dead process that nobody succeeds can block readers of its output.
+const transactionTimeout = 10 * time.Minute
 
 // Producer is an identity under which writes are not repeated by retries, and,
 // if it has a transactional id, appear all at once. It serves one goroutine at a time.
