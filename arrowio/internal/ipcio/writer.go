@@ -12,6 +12,7 @@ import (
 	flatbuffers "github.com/google/flatbuffers/go"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/internal/gather"
 )
 
 // output frames messages. Arrow's encoder is given no dictionary, because it
@@ -61,11 +62,15 @@ func (o *output) schema(schema *arrow.Schema) (t table, err error) {
 
 // batch writes columns that hold no dictionary, under the metadata that wrap makes of theirs.
 func (o *output) batch(columns []arrow.Array, rows int64, wrap func(metadata []byte) []byte) (where block, err error) {
-	fields := make([]arrow.Field, len(columns))
+	fields, compact := make([]arrow.Field, len(columns)), make([]arrow.Array, len(columns))
+	defer releaseAll(compact)
 	for i, column := range columns {
+		if compact[i], err = o.unsliced(column); err != nil {
+			return block{}, err
+		}
 		fields[i].Type = column.DataType()
 	}
-	record := array.NewRecord(arrow.NewSchema(fields, nil), columns, rows)
+	record := array.NewRecord(arrow.NewSchema(fields, nil), compact, rows)
 	defer record.Release()
 	err = ipc.NewWriterWithPayloadWriter(payloads(func(metadata []byte, payload ipc.Payload) error {
 		root := rootTable(metadata)
@@ -82,6 +87,20 @@ func (o *output) batch(columns []arrow.Array, rows int64, wrap func(metadata []b
 		err = flushErr
 	}
 	return where, err
+}
+
+// unsliced returns a new reference to the column, or a copy if it is nested,
+// because Arrow's encoder writes wrong offsets for slices at any level of those.
+func (o *output) unsliced(column arrow.Array) (arrow.Array, error) {
+	if len(childFields(column.DataType())) == 0 {
+		column.Retain()
+		return column, nil
+	}
+	all := make([]gather.Ref, column.Len())
+	for row := range all {
+		all[row].Row = int32(row)
+	}
+	return gather.Take(o.allocator, column.DataType(), []arrow.Array{column}, all)
 }
 
 func (o *output) dictionary(id int64, values arrow.Array) (block, error) {
