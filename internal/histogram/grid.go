@@ -13,7 +13,7 @@ import (
 
 const (
 	// A cell is halved while it has more than boxesPerCell for each set, judged by centresPerCell of them.
-	boxesPerCell   = 12
+	boxesPerCell   = 8
 	centresPerCell = 8
 	// haze is the share of a set that is spread evenly, since a sample misses thin places.
 	haze = 0.01

@@ -9,8 +9,8 @@ import (
 
 const (
 	// A sample has at most one row in rowsPerDraw, within these bounds.
-	rowsPerDraw     = 64
-	leastDraws      = 128
+	rowsPerDraw     = 256
+	leastDraws      = 64
 	mostDraws       = 8192
 	mostSampleBytes = 3 << 20
 	// A row with more points than this is drawn as its box.
@@ -40,9 +40,17 @@ type draw struct {
 }
 
 // newSample gives each input a sequence of its own, since two may be the same file.
-func newSample(input, mostBytes int) *sample {
-	return &sample{rng: rand.New(rand.NewPCG(uint64(input), 1)), mostBytes: mostBytes, stride: 1}
+// It makes room for an input of about that many rows, if that is known.
+func newSample(input, mostBytes, rows int) *sample {
+	const usualBytes = 96
+	draws := min(drawsFor(rows)*9/8, mostBytes/(2*usualBytes+drawOverhead))
+	return &sample{
+		rng: rand.New(rand.NewPCG(uint64(input), 1)), mostBytes: mostBytes, stride: 1,
+		packed: make([]byte, 0, draws*usualBytes), draws: make([]draw, 0, draws),
+	}
 }
+
+func drawsFor(rows int) int { return min(max(rows/rowsPerDraw, leastDraws), mostDraws) }
 
 func (s *sample) draw(chunk *rows.Chunk, admitted []bool) {
 	count := chunk.Len()
@@ -53,7 +61,7 @@ func (s *sample) draw(chunk *rows.Chunk, admitted []bool) {
 	}
 	s.rows += count
 	s.columnBytes += float64(chunk.Bytes()-int64(chunk.Shapes.Bytes())) * float64(count) / float64(chunk.Len())
-	for s.rows/s.stride > min(max(s.rows/rowsPerDraw, leastDraws), mostDraws) {
+	for s.rows/s.stride > drawsFor(s.rows) {
 		s.halve()
 	}
 	for ; s.skip < chunk.Len(); s.skip += 1 + s.rng.IntN(2*s.stride-1) {

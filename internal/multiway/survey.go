@@ -2,6 +2,7 @@ package multiway
 
 import (
 	"math"
+	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
@@ -13,9 +14,9 @@ import (
 
 const (
 	// trials is how many of the samples' candidates get the exact test.
-	trials = 32
+	trials = 24
 	// gridWorth is the number of candidates among the samples that count for as much as the grid.
-	gridWorth = 2
+	gridWorth = 4
 	// mostCandidates ends the join of two samples where nearly everything meets.
 	mostCandidates = 1 << 16
 	// plainPoints is the points of two rows up to which a test has its plain cost.
@@ -121,11 +122,11 @@ func (s *surveyor) describe(edge *Edge) joinorder.Edge {
 
 // joinSamples counts the candidates, and tries some from all over the space.
 func (s *surveyor) joinSamples(edge *Edge, from, to *rtree.Tree) (candidates, pass float64) {
-	const slices = 16
+	const pieces = 16
 	var tried []rtree.Pair
 	var subtrees []rtree.Item
 	if from.Len() > 0 {
-		subtrees = from.Split(slices)
+		subtrees = from.Split(pieces)
 	}
 	rng, seen := s.samples[edge.From].rng, 0
 	rng.Shuffle(len(subtrees), func(a, b int) { subtrees[a], subtrees[b] = subtrees[b], subtrees[a] })
@@ -144,17 +145,24 @@ func (s *surveyor) joinSamples(edge *Edge, from, to *rtree.Tree) (candidates, pa
 			break
 		}
 	}
-	// Where there is little to try, the guess is that boxes decide intersection and nearness, and little else.
-	passed := 0.2
-	if edge.ByDistance || edge.Predicate == relate.Intersects {
-		passed = 0.8
-	}
+	passed := usualPass(edge) // which counts as one trial
 	for _, pair := range tried {
 		if s.tester.holds(edge, shape{s.shapes[edge.From], int(pair.A)}, shape{s.shapes[edge.To], int(pair.B)}) {
 			passed++
 		}
 	}
 	return candidates, passed / float64(len(tried)+1)
+}
+
+// usualPass guesses the share of candidates that meet an edge, for samples that have few.
+func usualPass(edge *Edge) float64 {
+	switch {
+	case edge.ByDistance || slices.Contains([]relate.Predicate{relate.Intersects, relate.Overlaps, relate.Crosses}, edge.Predicate):
+		return 0.6
+	case edge.Predicate == relate.Touches || edge.Predicate == relate.Equals:
+		return 0.05
+	}
+	return 0.25
 }
 
 func testOf(edge *Edge, points [2]float64) joinorder.Test {

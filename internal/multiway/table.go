@@ -66,13 +66,16 @@ func (t *table) add(chunk *rows.Chunk, admitted []bool) {
 func (j *Join) read(ctx context.Context, inputs []*flow.Input, sampleBytes int) ([]*sample, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	samples := make([]*sample, len(inputs))
+	began := time.Now()
+	for i, side := range j.Sides {
+		j.tables, samples[i] = append(j.tables, &table{input: i}), newSample(i, sampleBytes, int(side.Rows))
+	}
+	j.notePlanning(began)
 	for i, input := range inputs {
-		t := &table{input: i}
-		j.tables, samples[i] = append(j.tables, t), newSample(i, sampleBytes)
 		group.Go(func() error {
 			return j.Sides[i].ReadTracked(ctx, j.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
 				if chunk != nil {
-					if err := j.take(t, samples[i], chunk); err != nil {
+					if err := j.take(j.tables[i], samples[i], chunk); err != nil {
 						return err
 					}
 				}
