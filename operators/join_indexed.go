@@ -47,7 +47,7 @@ func (s *joinStage) fastest(indexes [2]*index.File) join.Algorithm {
 		return join.Tree
 	}
 	for side, file := range indexes {
-		if other := sides[1-side]; file != nil && other.Rows > 0 && other.Rows <= 2*file.Rows() {
+		if other := sides[1-side]; file != nil && other.Rows > 0 && other.Rows <= file.Rows()/2 {
 			return join.SlotIndex
 		}
 	}

@@ -39,9 +39,11 @@ type fetched struct {
 func (e *Engine) newStoredBrowser(side int, file *indexfile.File) *storedBrowser {
 	return &storedBrowser{
 		Browser: Browser{Range: e.Range, Metric: e.Metric}, e: e, side: e.Sides[side], file: file, tree: file.Tree(e.Metric, 0),
-		blocks: map[int]fetched{}, found: rows.Unpacker{Side: e.Sides[side]}, release: e.reserve(e.working / 4),
+		blocks: map[int]fetched{}, found: rows.Unpacker{Side: e.Sides[side]}, release: e.reserve(e.queueBytes()),
 	}
 }
+
+func (e *Engine) queueBytes() int64 { return min(e.working/4, 32<<20) }
 
 func (b *storedBrowser) close() {
 	for _, block := range b.blocks {
@@ -54,7 +56,7 @@ func (b *storedBrowser) close() {
 
 // walk yields packed rows in order of distance from a row of an array, and ties by number, until errEnough.
 func (b *storedBrowser) walk(ctx context.Context, from *geom.Array, row int, yield func(packed []byte, apart float64) error) error {
-	b.meter.Metric, b.around, b.queue = b.Metric, b.Metric.Around(from, row), b.e.store.NewQueue(int(b.e.working/4))
+	b.meter.Metric, b.around, b.queue = b.Metric, b.Metric.Around(from, row), b.e.store.NewQueue(int(b.e.queueBytes()))
 	defer b.queue.Remove()
 	open := func(level, at int32) (err error) {
 		b.children, err = b.tree.AppendChildren(b.children[:0], level, at)

@@ -24,6 +24,8 @@ type part struct {
 	matches []uint32 // nil unless the side has singles
 	marks   []uint8  // nil if no row has one
 	bytes   int64
+	// sorted is set for a block of an index, whose rows lie along a curve.
+	sorted bool
 	// earliest and latest bound the times of its rows, if they have any.
 	earliest, latest int64
 	lastNumber       int64

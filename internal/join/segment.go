@@ -96,6 +96,7 @@ func (t *team) packThrough(v *sieve, side int, parts []*part) *segment {
 }
 
 func (t *team) build(s *segment, entries []rtree.Entry) {
+	t.builder.Sorted = len(s.parts) > 0 && s.parts[0].sorted
 	s.tree = t.builder.Build(entries)
 	t.memory.Grow(s.indexBytes() + t.builder.Bytes() - t.scratchBytes)
 	t.scratchBytes = t.builder.Bytes()

@@ -91,6 +91,7 @@ func (s *stored) fetch(ctx context.Context, blocks []int, workers int) ([]*part,
 		if err == nil {
 			chunk.Shapes.SetAllowance(&s.prepared)
 			parts[i] = s.newPart(s.side, chunk)
+			parts[i].sorted = true
 		}
 		return err
 	})

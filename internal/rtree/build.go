@@ -17,6 +17,8 @@ const leastSlice = 16 << 10
 type Builder struct {
 	// Workers is how many goroutines may be used; 0 means one.
 	Workers int
+	// Sorted packs entries as they come, for those that lie along a curve already.
+	Sorted bool
 
 	entries      []Entry
 	order, spare []uint64

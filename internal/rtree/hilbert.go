@@ -93,6 +93,9 @@ func (b *Builder) curveOrder(entries []Entry) []uint64 {
 	for i := range b.order {
 		b.order[i] = uint64(i)
 	}
+	if b.Sorted {
+		return b.order
+	}
 	// A sample sets the first grid. Whatever falls outside lands in a cell on its rim.
 	const sample = 1024
 	b.sortOnGrid(entries, b.order, b.spare, centresOf(entries, b.order, len(entries)/sample+1))
