@@ -35,6 +35,9 @@ type ReadOptions struct {
 	// AsText keeps the values of a text format as text, which saves the pass
 	// over a file that settles their types.
 	AsText bool
+	// Encoding names the code page, such as "windows-1251", of text that is not
+	// Unicode. The default is Windows-1252.
+	Encoding string
 
 	Allocator memory.Allocator
 	Workers   int
@@ -93,6 +96,12 @@ func NewReader(ctx context.Context, source io.Reader, options ReadOptions) (*Rea
 	if err != nil {
 		return nil, err
 	}
+	complete := options.complete()
+	if options.Encoding != "" && format != Parquet && format != Arrow && format != ArrowStream {
+		if input, err = recoded(input, options.Encoding, complete.Warn); err != nil {
+			return nil, err
+		}
+	}
 	open := csvio.Open
 	switch format {
 	case Parquet:
@@ -102,7 +111,7 @@ func NewReader(ctx context.Context, source io.Reader, options ReadOptions) (*Rea
 	case JSONLines, GeoJSON:
 		open = jsonio.Open
 	}
-	reader, err := open(ctx, input, options.complete())
+	reader, err := open(ctx, input, complete)
 	if err != nil {
 		return nil, err
 	}

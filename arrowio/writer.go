@@ -27,6 +27,9 @@ type WriteOptions struct {
 	Workers   int
 	// Memory bounds what the writer holds back.
 	Memory int64
+	// EscapeFormulas puts an apostrophe before text in CSV and TSV that a
+	// spreadsheet might run as a formula. Numbers are left alone.
+	EscapeFormulas bool
 }
 
 type newWriterFunc func(io.Writer, *arrow.Schema, codec.WriteOptions) (codec.Writer, error)
@@ -65,9 +68,10 @@ func NewWriter(destination io.Writer, schema *arrow.Schema, options WriteOptions
 			continue
 		}
 		writer, err := candidate.open(destination, schema, codec.WriteOptions{
-			Allocator:   cmp.Or(options.Allocator, memory.Allocator(memory.NewGoAllocator())),
-			Workers:     positiveOr(options.Workers, runtime.GOMAXPROCS(0)),
-			MemoryBytes: positiveOr(int(options.Memory), defaultMemory),
+			Allocator:      cmp.Or(options.Allocator, memory.Allocator(memory.NewGoAllocator())),
+			Workers:        positiveOr(options.Workers, runtime.GOMAXPROCS(0)),
+			MemoryBytes:    positiveOr(int(options.Memory), defaultMemory),
+			EscapeFormulas: options.EscapeFormulas,
 		})
 		if err != nil {
 			return nil, err

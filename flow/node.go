@@ -26,6 +26,9 @@ type Header struct {
 	// Index is opaque, and set by a source whose rows can also be fetched from
 	// a stored index. It does not pass through a stage.
 	Index any
+	// Filter is opaque, and set by a source that can pass over rows that lie out
+	// of a stage's reach. Only a source's sole reader gets it.
+	Filter any
 }
 
 // Source brings batches into a graph.

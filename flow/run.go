@@ -72,14 +72,16 @@ func (n *node) open(ctx context.Context) (err error) {
 	n.opened = true
 	headers := make([]Header, len(n.inputs))
 	for i, input := range n.inputs {
-		headers[i] = input.from.header
+		if headers[i] = input.from.header; len(input.from.readers) > 1 {
+			headers[i].Filter = nil
+		}
 	}
 	switch {
 	case n.source != nil:
 		n.output.header, err = n.source.Open(ctx, &n.env)
 	case n.stage != nil:
 		n.output.header, err = n.stage.Open(ctx, &n.env, headers)
-		n.output.header.Index = nil
+		n.output.header.Index, n.output.header.Filter = nil, nil
 	default:
 		return n.sink.Open(ctx, &n.env, headers[0])
 	}

@@ -76,6 +76,8 @@ type JoinOptions struct {
 	// Time names the column of times; without it a topic uses its messages'.
 	// A side that has neither is a table: it is read first and never expires.
 	Time string
+	// DateOrder, "dmy" or "mdy", settles day and month in times such as 01/02/2024.
+	DateOrder string
 	// Lateness is how far a row may trail the newest time of its partition or
 	// file. The default is Window for a topic, and no limit for anything else.
 	Lateness string
@@ -102,6 +104,7 @@ type JoinOptions struct {
 func Join(options JoinOptions) flow.Stage { return &joinStage{options: options} }
 
 type joinStage struct {
+	extents
 	options JoinOptions
 	env     *flow.Env
 	memory  *flow.Reservation
@@ -138,6 +141,7 @@ func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header)
 		return flow.Header{}, mistake(err)
 	}
 	s.useIndexes()
+	s.followExtents()
 	return s.header, nil
 }
 

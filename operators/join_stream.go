@@ -14,7 +14,7 @@ import (
 // topics, and picks the join of streams where rows must expire or marks must pass.
 func (s *joinStage) followStreams() error {
 	o, sides := s.options, s.space.sides
-	t, err := parseTiming(o.Window, o.Time, o.Lateness, o.Idle)
+	t, err := parseTiming(o.Window, o.Time, o.DateOrder, o.Lateness, o.Idle)
 	if err != nil {
 		return err
 	}

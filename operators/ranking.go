@@ -7,12 +7,14 @@ import (
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/distjoin"
+	"github.com/nearjoin/nearjoin/internal/extent"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
 // ranking is what the stages that order rows by distance have in common.
 type ranking struct {
+	extents
 	env    *flow.Env
 	memory *flow.Reservation
 	store  *spill.Store
@@ -50,6 +52,9 @@ func (r *ranking) measure(metric Metric, least, most string) (err error) {
 	}
 	if most != "" {
 		r.spec.Max, errMost = r.space.length("--max-distance", most, r.spec.Metric)
+	}
+	if most != "" {
+		r.follow(r.env, r.space, extent.Reach{Metric: r.spec.Metric, Distance: r.spec.Max}, &r.spec.Output)
 	}
 	if err := cmp.Or(errLeast, errMost); err != nil || r.spec.Min <= r.spec.Max {
 		return err

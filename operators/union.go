@@ -54,7 +54,8 @@ func (s *unionStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Ou
 	group, ctx := errgroup.WithContext(ctx)
 	for i, input := range inputs {
 		send := reshaping(ctx, out, s.merged.Schema, func(record arrow.Record, column int) (arrow.Array, error) {
-			return s.merged.Column(s.env.Allocator(), i, record, column)
+			values, err := s.merged.Column(s.env.Allocator(), i, record, column)
+			return values, inOption(s.inputs[i].Name, err)
 		})
 		group.Go(func() error {
 			return input.Each(ctx, func(batch flow.Batch) error {

@@ -15,6 +15,8 @@ import (
 type Options struct {
 	// Format defaults to what a file's name stands for, and for a Writer to CSV.
 	Format arrowio.Format
+	// EscapeFormulas keeps a spreadsheet from running text in CSV or TSV as a formula.
+	EscapeFormulas bool
 }
 
 // Writer returns a sink that writes rows as they come. The destination is not
@@ -50,6 +52,7 @@ func (s *writerSink) Open(_ context.Context, env *flow.Env, input flow.Header) (
 	memory.Grow(memory.Limit())
 	s.writer, err = arrowio.NewWriter(s.destination, input.Schema, arrowio.WriteOptions{
 		Format: s.options.Format, Allocator: env.Allocator(), Workers: env.Workers(), Memory: memory.Limit(),
+		EscapeFormulas: s.options.EscapeFormulas,
 	})
 	return err
 }

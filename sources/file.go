@@ -9,10 +9,16 @@ import (
 	"os"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/fileset"
 )
 
 // File returns a source that reads a file or a named pipe in any format of arrowio.
+// Given a folder or a glob it reads the files in order of name, with their
+// columns merged by name.
 func File(path string, options Options) flow.Source {
+	if fileset.Is(path) {
+		return &fileSet{name: path, options: options}
+	}
 	return &fileSource{readerSource: readerSource{name: path, options: options}}
 }
 
@@ -22,11 +28,18 @@ type fileSource struct {
 }
 
 func (s *fileSource) Open(ctx context.Context, env *flow.Env) (flow.Header, error) {
+	if err := s.openFile(ctx); err != nil {
+		return flow.Header{}, err
+	}
+	return s.readerSource.Open(ctx, env)
+}
+
+func (s *fileSource) openFile(ctx context.Context) error {
 	info, err := os.Stat(s.name)
 	switch {
 	case err != nil:
 	case info.IsDir():
-		err = errors.New("is a folder (name a file in it)")
+		err = errors.New("has become a folder")
 	case info.Mode()&fs.ModeNamedPipe != 0:
 		s.file, err = openPipe(ctx, s.name)
 	default:
@@ -36,10 +49,10 @@ func (s *fileSource) Open(ctx context.Context, env *flow.Env) (flow.Header, erro
 		err = pathErr.Err
 	}
 	if err != nil {
-		return flow.Header{}, fmt.Errorf("%s: %w", s.name, err)
+		return fmt.Errorf("%s: %w", s.name, err)
 	}
 	s.source = s.file
-	return s.readerSource.Open(ctx, env)
+	return nil
 }
 
 func (s *fileSource) Close() error {

@@ -35,7 +35,7 @@ func (s *indexed) header(options Options) (flow.Header, error) {
 	return flow.Header{Schema: schema, Name: s.options.Name, Size: s.file.Size(), Rows: s.file.Rows(), Index: s.file}, err
 }
 
-func (s *indexed) run(ctx context.Context, out *flow.Output) error {
+func (s *indexed) read(ctx context.Context, needed flow.Columns, take func(flow.Batch) error) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
@@ -44,5 +44,5 @@ func (s *indexed) run(ctx context.Context, out *flow.Output) error {
 		return err
 	}
 	defer reader.Close()
-	return reader.Read(ctx, out.Needed(), func(batch flow.Batch) error { return out.Send(ctx, batch) })
+	return reader.Read(ctx, needed, take)
 }

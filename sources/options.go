@@ -5,6 +5,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
+	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
@@ -20,6 +21,18 @@ type Options struct {
 	// AsText keeps the values of a text format as text, which saves the pass
 	// over a file that settles their types.
 	AsText bool
+	// Encoding names the code page, such as "windows-1251", of a text file that is not Unicode.
+	Encoding string
+}
+
+func (o Options) forReader(name string, env *flow.Env, memory int64) arrowio.ReadOptions {
+	options := arrowio.ReadOptions{
+		Name: name, Geometry: o.Geometry, AsText: o.AsText, Encoding: o.Encoding,
+		Allocator: env.Allocator(), Workers: env.Workers(), Memory: memory,
+		OnBadRow: env.Reject, OnWarning: env.Warn,
+	}
+	options.BatchRows, options.BatchBytes = env.BatchLimits()
+	return options
 }
 
 // mark records the options in the schema, for every later stage to find.

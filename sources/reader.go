@@ -6,6 +6,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/extent"
 )
 
 // Reader returns a source that reads any format of arrowio. Messages call it
@@ -22,20 +23,40 @@ type readerSource struct {
 
 	memory *flow.Reservation
 	pump   *pump
+	filter *extent.Filter
 	reader *arrowio.Reader
 	// indexed takes the place of reader for a file that carries an index.
 	indexed *indexed
 }
 
-func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, err error) {
+func (s *readerSource) Open(ctx context.Context, env *flow.Env) (flow.Header, error) {
 	s.memory = env.Reserve()
 	s.memory.Grow(s.memory.Limit())
-	options := arrowio.ReadOptions{
-		Name: s.name, Geometry: s.options.Geometry, AsText: s.options.AsText,
-		Allocator: env.Allocator(), Workers: env.Workers(), Memory: s.memory.Limit(),
-		OnBadRow: env.Reject, OnWarning: env.Warn,
+	header, err := s.openReader(ctx, s.options.forReader(s.name, env, s.memory.Limit()))
+	if err == nil && s.counted() && s.indexed == nil && !header.Live {
+		s.filter = newFilter(env)
+		header.Filter = s.filter
 	}
-	options.BatchRows, options.BatchBytes = env.BatchLimits()
+	return header, err
+}
+
+func newFilter(env *flow.Env) *extent.Filter {
+	return &extent.Filter{OnSkip: func(rows int64) {
+		env.Count("skipped_row_groups", 1)
+		env.Count("skipped_rows", rows)
+	}}
+}
+
+// counted reports whether the format tells its number of rows, as Parquet and Arrow files do.
+func (s *readerSource) counted() bool {
+	if s.indexed != nil {
+		return true
+	}
+	_, known := s.reader.Rows()
+	return known
+}
+
+func (s *readerSource) openReader(ctx context.Context, options arrowio.ReadOptions) (_ flow.Header, err error) {
 	header := flow.Header{Name: s.name}
 	var source io.Reader
 	if file, ok := asFile(s.source); ok {
@@ -49,7 +70,8 @@ func (s *readerSource) Open(ctx context.Context, env *flow.Env) (_ flow.Header, 
 		options.Memory /= 2
 		s.pump = startPump(s.source, int(options.Memory))
 		source, header.Live = s.pump, true
-		options.OnBadRow = func(row *flow.RowError) error { return s.stopOn(env.Reject(row)) }
+		reject := options.OnBadRow
+		options.OnBadRow = func(row *flow.RowError) error { return s.stopOn(reject(row)) }
 	}
 	defer s.stopWith(ctx)()
 	if s.reader, err = arrowio.NewReader(ctx, source, options); err != nil {
@@ -76,11 +98,15 @@ func (s *readerSource) stopWith(ctx context.Context) func() bool {
 
 func (s *readerSource) Run(ctx context.Context, out *flow.Output) error {
 	defer s.memory.Shrink(s.memory.Limit())
+	return s.read(extent.WithFilter(ctx, s.filter), out.Needed(), func(batch flow.Batch) error { return out.Send(ctx, batch) })
+}
+
+func (s *readerSource) read(ctx context.Context, needed flow.Columns, take func(flow.Batch) error) error {
 	if s.indexed != nil {
-		return s.indexed.run(ctx, out)
+		return s.indexed.read(ctx, needed, take)
 	}
 	defer s.stopWith(ctx)()
-	return s.reader.Read(ctx, out.Needed(), func(batch flow.Batch) error { return s.stopOn(out.Send(ctx, batch)) })
+	return s.reader.Read(ctx, needed, func(batch flow.Batch) error { return s.stopOn(take(batch)) })
 }
 
 func (s *readerSource) Close() error {

@@ -30,10 +30,16 @@ func Width(typ arrow.DataType) int {
 	return typ.(arrow.FixedWidthDataType).BitWidth() / 8
 }
 
-// Cast views bytes as values.
-func Cast[T any](b []byte) []T {
-	var value T
-	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/int(unsafe.Sizeof(value)))
+// Cast views a slice as another type of plain number. Arrow, Parquet and
+// every supported processor are little-endian.
+func Cast[To, From any](items []From) []To {
+	var to To
+	var from From
+	n := len(items) * int(unsafe.Sizeof(from)) / int(unsafe.Sizeof(to))
+	if n == 0 {
+		return nil
+	}
+	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(items))), n)
 }
 
 // Bytes returns a whole buffer, or nil if it is absent.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -35,7 +34,7 @@ func Usable(typ arrow.DataType) bool {
 }
 
 // Reader returns a function, for one goroutine, that gives a row's time.
-func Reader(column arrow.Array) func(row int) (int64, error) {
+func Reader(column arrow.Array, order Order) func(row int) (int64, error) {
 	var read func(row int) (int64, error)
 	switch values := column.(type) {
 	case *array.Timestamp:
@@ -44,7 +43,7 @@ func Reader(column arrow.Array) func(row int) (int64, error) {
 	case *array.Int64:
 		read = func(row int) (int64, error) { return scaled(values.Value(row), epochUnit(values.Value(row))) }
 	case *array.Float64: // as a stream's JSON numbers are
-		asText := textReader(column)
+		asText := textReader(column, order)
 		read = func(row int) (int64, error) {
 			if value := values.Value(row); math.Abs(value) < 1<<53 && value == math.Trunc(value) {
 				return scaled(int64(value), epochUnit(int64(value)))
@@ -52,9 +51,9 @@ func Reader(column arrow.Array) func(row int) (int64, error) {
 			return asText(row)
 		}
 	case *array.String:
-		read = func(row int) (int64, error) { return ParseTime(values.Value(row)) }
+		read = func(row int) (int64, error) { return ParseTime(values.Value(row), order) }
 	default:
-		read = textReader(column)
+		read = textReader(column, order)
 	}
 	return func(row int) (int64, error) {
 		if column.IsNull(row) {
@@ -64,12 +63,12 @@ func Reader(column arrow.Array) func(row int) (int64, error) {
 	}
 }
 
-func textReader(column arrow.Array) func(row int) (int64, error) {
+func textReader(column arrow.Array, order Order) func(row int) (int64, error) {
 	appendText := cell.Text(column)
 	var text []byte
 	return func(row int) (int64, error) {
 		text = appendText(text[:0], row)
-		return ParseTime(string(text))
+		return ParseTime(string(text), order)
 	}
 }
 
@@ -100,11 +99,9 @@ var layouts = []string{
 	"2006/01/02T15:04:05", "2006/01/02T15:04", "2006/01/02", time.RFC1123Z,
 }
 
-var dayAndMonth = regexp.MustCompile(`^\d\d?[/.-]\d\d?[/.-]\d\d`)
-
 // ParseTime reads RFC 3339 and its usual relatives, or a count of seconds or
 // milliseconds since 1970. A time without a zone is in UTC.
-func ParseTime(text string) (int64, error) {
+func ParseTime(text string, order Order) (int64, error) {
 	if text = strings.TrimSpace(text); text == "" {
 		return 0, errMissing
 	}
@@ -113,8 +110,14 @@ func ParseTime(text string) (int64, error) {
 	}
 	const dateLength = len("2006-01-02")
 	tidy := text
-	if len(text) > dateLength && text[0] <= '9' {
-		tidy = strings.ToUpper(text)
+	if len(text) > 2 && (text[1] < '0' || text[2] < '0') { // a separator, where a year has digits
+		var err error
+		if tidy, err = order.yearFirst(text); err != nil {
+			return 0, err
+		}
+	}
+	if len(tidy) > dateLength && tidy[0] <= '9' {
+		tidy = strings.ToUpper(tidy)
 		if tidy[dateLength] == ' ' {
 			tidy = tidy[:dateLength] + "T" + tidy[dateLength+1:]
 		}
@@ -127,9 +130,6 @@ func ParseTime(text string) (int64, error) {
 			nanos, err := scaled(parsed.Unix(), int64(time.Second))
 			return nanos + int64(parsed.Nanosecond()), err
 		}
-	}
-	if dayAndMonth.MatchString(text) {
-		return 0, fmt.Errorf("the time %.40q does not say which number is the day (write the year first, as in 2026-03-01 12:00:00)", text)
 	}
 	return 0, fmt.Errorf("%.40q is not a time (want RFC 3339, or seconds or milliseconds since 1970)", text)
 }

@@ -15,7 +15,7 @@ func TestSpellingsOfOneTime(t *testing.T) {
 		"20260301T120000Z", "Sun, 01 Mar 2026 12:00:00 GMT", "1772366400", "1772366400000", "1772366400000000",
 		"1772366400000000000", "1772366400.0", "1.7723664e9",
 	} {
-		if got, err := ParseTime(text); got != want || err != nil {
+		if got, err := ParseTime(text, ""); got != want || err != nil {
 			t.Errorf("%q: got %d, %v", text, got, err)
 		}
 	}
@@ -23,7 +23,7 @@ func TestSpellingsOfOneTime(t *testing.T) {
 
 func TestFractionsAreExact(t *testing.T) {
 	for text, want := range map[string]int64{"1772366400.1": 1772366400100000000, "-1.5": -1500000000, "1772366400000.25": 1772366400000250000} {
-		if got, err := ParseTime(text); got != want || err != nil {
+		if got, err := ParseTime(text, ""); got != want || err != nil {
 			t.Errorf("%q: got %d, %v", text, got, err)
 		}
 	}
@@ -33,7 +33,7 @@ func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"": "missing", "01/02/2024 10:00": "which number is the day", "soon": "not a time", "9999-01-01": "outside", "1e30": "outside",
 	} {
-		if _, err := ParseTime(text); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseTime(text, ""); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
@@ -51,12 +51,41 @@ func FuzzParseTime(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		nanos, err := ParseTime(text)
+		nanos, err := ParseTime(text, DayFirst)
 		if err != nil {
 			return
 		}
-		if again, err := ParseTime(time.Unix(0, nanos).UTC().Format(time.RFC3339Nano)); again != nanos || err != nil {
+		if again, err := ParseTime(time.Unix(0, nanos).UTC().Format(time.RFC3339Nano), ""); again != nanos || err != nil {
 			t.Errorf("%q gave %d, which came back as %d, %v", text, nanos, again, err)
 		}
 	})
+}
+
+func TestDateOrder(t *testing.T) {
+	for _, c := range []struct {
+		text  string
+		order Order
+		want  string
+	}{
+		{"01/02/2024", DayFirst, "2024-02-01T00:00:00Z"},
+		{"01/02/2024", MonthFirst, "2024-01-02T00:00:00Z"},
+		{"1.2.24 7:05", DayFirst, "2024-02-01T07:05:00Z"},
+		{"12-31-69, 12:00:01 am", MonthFirst, "1969-12-31T00:00:01Z"},
+		{"3/4/2024 12:30 PM UTC", MonthFirst, "2024-03-04T12:30:00Z"},
+		{"3/4/2024 1:30:00.5\u202fPM +02:00", MonthFirst, "2024-03-04T11:30:00.5Z"},
+		{"2024-03-04", DayFirst, "2024-03-04T00:00:00Z"},
+		{"01/02/2024", "", "--date-order dmy or mdy"},
+		{"13/02/2024", MonthFirst, "no month 13"},
+		{"30/02/2024", DayFirst, "is not a time"},
+		{"1/2/2024 noon", DayFirst, "is not a time"},
+	} {
+		nanos, err := ParseTime(c.text, c.order)
+		got := time.Unix(0, nanos).UTC().Format(time.RFC3339Nano)
+		if err != nil {
+			got = err.Error()
+		}
+		if !strings.Contains(got, c.want) {
+			t.Errorf("%q as %s: got %s, want %s", c.text, c.order, got, c.want)
+		}
+	}
 }

@@ -37,8 +37,15 @@ func (g Geometry) Columns() []int {
 var (
 	longitudeNames = []string{"longitude", "lon", "lng", "long"}
 	latitudeNames  = []string{"latitude", "lat"}
-	geometryNames  = []string{"geometry", "geom", "wkb", "wkt", "the_geom", "wkb_geometry", "shape"}
+	// geometryNames are in order of preference.
+	geometryNames = []string{
+		"geometry", "geom", "wkb", "wkt", "the_geom", "wkb_geometry", "shape", "ewkt", "ewkb", "geojson", "geography", "geog",
+		"wkt_geometry", "wkt_geom", "geom_wkt", "geometry_wkt", "geo_shape", ".geo",
+	}
 )
+
+// IsGeometryName reports whether geometry columns are usually so named, in any letter case.
+func IsGeometryName(name string) bool { return slices.Contains(geometryNames, fold(name)) }
 
 func fold(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 

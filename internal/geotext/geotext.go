@@ -6,23 +6,11 @@ import (
 	"bytes"
 	"encoding/hex"
 	"errors"
-	"slices"
-	"strings"
 
 	"github.com/nearjoin/nearjoin/internal/geojson"
 	"github.com/nearjoin/nearjoin/internal/wkb"
 	"github.com/nearjoin/nearjoin/internal/wkt"
 )
-
-var geometryNames = []string{
-	"geometry", "geom", "wkt", "wkb", "ewkt", "ewkb", "geojson", "the_geom", "shape", "geography", "geog",
-	"wkb_geometry", "wkt_geometry", "wkt_geom", "geom_wkt", "geometry_wkt", "geo_shape", ".geo",
-}
-
-// IsGeometryName reports whether geometry columns are usually so named, in any letter case.
-func IsGeometryName(name string) bool {
-	return slices.Contains(geometryNames, strings.ToLower(strings.TrimSpace(name)))
-}
 
 // Looks reports whether text is meant as geometry, though it may not be valid.
 func Looks(text []byte) bool {

@@ -4,6 +4,7 @@ import (
 	"strconv"
 
 	"github.com/nearjoin/nearjoin/internal/crs"
+	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/geojson"
 	"github.com/nearjoin/nearjoin/internal/geotext"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
@@ -55,7 +56,7 @@ type shape struct {
 func (h *shape) field(name string) int {
 	i, known := h.names.index[name]
 	if !known {
-		i, h.fields = h.names.add(name), append(h.fields, &shape{named: geotext.IsGeometryName(name)})
+		i, h.fields = h.names.add(name), append(h.fields, &shape{named: geocol.IsGeometryName(name)})
 	}
 	return i
 }

@@ -17,7 +17,7 @@ const standardStream = "-"
 
 // sourceOf is the one place where a path and its options become a source.
 func (p *Plan) sourceOf(s *step) flow.Source {
-	options := sources.Options{Geometry: s.text("geometry"), CRS: s.text("crs"), AsText: s.isSet("as-text") || !p.typesShow()}
+	options := sources.Options{Geometry: s.text("geometry"), CRS: s.text("crs"), AsText: s.isSet("as-text") || !p.typesShow(), Encoding: s.text("encoding")}
 	if content, ok := p.host.Embedded[s.path]; ok {
 		return sources.Reader(s.path, bytes.NewReader(content), options)
 	}
@@ -38,7 +38,7 @@ func (p *Plan) sinkOf(s *step) flow.Sink {
 	if s.inputs[0].to.command == indexCommand {
 		return sinks.Index(s.path, sinks.IndexOptions{})
 	}
-	options := sinks.Options{Format: p.formatOf(s)}
+	options := sinks.Options{Format: p.formatOf(s), EscapeFormulas: s.isSet("escape-formulas")}
 	if s.path != standardStream {
 		return sinks.File(s.path, options)
 	}

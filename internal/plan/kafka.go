@@ -106,7 +106,7 @@ func (p *Plan) streamSink(s *step) flow.Sink {
 	if s.isTopic() {
 		return sinks.Kafka(s.path, sinks.KafkaOptions{Key: s.text("output-key")})
 	}
-	return sinks.Folder(s.path, sinks.FolderOptions{Format: p.formatOf(s), Roll: s.duration("roll")})
+	return sinks.Folder(s.path, sinks.FolderOptions{Format: p.formatOf(s), Roll: s.duration("roll"), EscapeFormulas: s.isSet("escape-formulas")})
 }
 
 // job describes all that decides which rows a step gives. It is hashed into

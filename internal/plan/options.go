@@ -74,6 +74,7 @@ var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write 
 // outputOptions are a sink's.
 var outputOptions = append([]Option{
 	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows or table (default: a table on a terminal, otherwise csv)"},
+	{Name: "escape-formulas", Help: "in CSV and TSV, put an apostrophe before text that a spreadsheet might run as a formula"},
 }, streamOutputOptions...)
 
 var rowOptions = []Option{
@@ -85,6 +86,7 @@ var rowOptions = []Option{
 // inputOptions are a source's.
 var inputOptions = distinct(geometryOptions, []Option{
 	{Name: "as-text", Help: "keep CSV and JSON values as text, which saves the pass that settles their types"},
+	{Name: "encoding", Value: "NAME", Help: "the code page of text files that are not Unicode, such as windows-1251 or shift_jis (default windows-1252)"},
 }, topicInputOptions)
 
 var geometryOptions = []Option{

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/nearjoin/nearjoin/internal/fileset"
 )
 
 // written is a path that a run writes.
@@ -34,7 +36,7 @@ func (d *Description) outputs() []written {
 
 // checkPaths keeps a run from writing over one of its inputs, or twice to one place.
 func (d *Description) checkPaths() error {
-	var inputs, outputs []string
+	var inputs, members, outputs []string
 	if d.file != "" {
 		inputs = append(inputs, d.file)
 	}
@@ -42,14 +44,23 @@ func (d *Description) checkPaths() error {
 		if s.path == standardStream && slices.Contains(inputs, standardStream) {
 			return d.mistake(s.placeOf("path"), errors.New("standard input can be read only once (leave out the second input to join it with itself)"))
 		}
-		matches, _ := filepath.Glob(s.path) // what is no pattern stands for itself
-		inputs = append(append(inputs, s.path), matches...)
+		inputs = append(inputs, s.path)
+		if !s.isTopic() && fileset.Is(s.path) {
+			set, _ := fileset.List(s.path) // the source reports a failure
+			for _, file := range set.Files {
+				members = append(members, file.Path)
+			}
+		}
 	}
 	for _, output := range d.outputs() {
 		same := func(other string) bool { return sameFile(output.path, other) }
 		switch {
 		case output.path != standardStream && slices.ContainsFunc(inputs, same):
 			return d.mistake(output.at, fmt.Errorf("--%s %s would overwrite an input (choose another name)", output.option, output.path))
+		case slices.ContainsFunc(members, same):
+			return d.mistake(output.at, fmt.Errorf("--%s %s would overwrite an input, since it is among the files of a folder or glob (write it elsewhere)", output.option, output.path))
+		case holdsAny(output.path, members):
+			return d.mistake(output.at, fmt.Errorf("--%s %s holds files of an input, so the next run would read this one's rows (write to another folder)", output.option, output.path))
 		case output.path == standardStream && slices.ContainsFunc(outputs, same):
 			return d.mistake(output.at, errors.New("another sink already writes to standard output (give this one a path)"))
 		case slices.ContainsFunc(outputs, same):
@@ -58,6 +69,15 @@ func (d *Description) checkPaths() error {
 		outputs = append(outputs, output.path)
 	}
 	return nil
+}
+
+// holdsAny reports whether a path is the folder of one of the files.
+func holdsAny(path string, files []string) bool {
+	folder, err := os.Stat(path)
+	return err == nil && folder.IsDir() && slices.ContainsFunc(files, func(file string) bool {
+		parent, err := os.Stat(filepath.Dir(file))
+		return err == nil && os.SameFile(folder, parent)
+	})
 }
 
 func sameFile(a, b string) bool {

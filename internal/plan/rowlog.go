@@ -70,7 +70,7 @@ func (l *rowLog) open(ctx context.Context, live bool, warn func(string)) (err er
 		return &flow.OptionError{Err: fmt.Errorf("%s: rows are added to it while the run goes on, so it must be .jsonl, .csv or .tsv", l.path)}
 	}
 	l.builder = array.NewRecordBuilder(memory.DefaultAllocator, logSchema)
-	if l.writer, err = arrowio.NewWriter(&l.text, logSchema, arrowio.WriteOptions{Format: l.format, Workers: 1, Memory: 1 << 20}); err != nil {
+	if l.writer, err = arrowio.NewWriter(&l.text, logSchema, arrowio.WriteOptions{Format: l.format, Workers: 1, Memory: 1 << 20, EscapeFormulas: true}); err != nil {
 		return err
 	}
 	destination, err := l.create(ctx, warn)
@@ -111,16 +111,12 @@ func (l *rowLog) add(row *flow.RowError) error {
 	return l.named(cmp.Or(l.encode(), l.pass()))
 }
 
-// asText keeps a spreadsheet from running a row as a formula, and a topic from refusing it.
+// asText keeps a topic from refusing a row.
 func (l *rowLog) asText(text string) string {
 	if len(text) > mostTopicText && wire.IsAddress(l.path) {
 		text = text[:mostTopicText] + "…"
 	}
-	text = strings.ToValidUTF8(text, "\uFFFD")
-	if l.separated() && strings.IndexAny(text, "=+-@\t\r") == 0 {
-		return "'" + text
-	}
-	return text
+	return strings.ToValidUTF8(text, "\uFFFD")
 }
 
 func (l *rowLog) encode() error {

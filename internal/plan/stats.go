@@ -52,7 +52,7 @@ func (p *Plan) Stats() map[string]any {
 		"peak_reserved_bytes": run.PeakReservedBytes,
 		"memory_bytes":        p.Memory,
 	}
-	counters := map[string]int64{"rows_out": 0, "distance_computations": 0, "queue_insertions": 0}
+	counters := map[string]int64{"rows_out": 0, "distance_computations": 0, "queue_insertions": 0, "skipped_row_groups": 0}
 	var firstRow time.Duration
 	for _, s := range p.sinks {
 		counters["rows_out"] += figures[s].Rows
@@ -71,7 +71,7 @@ func (p *Plan) Stats() map[string]any {
 			stats[name] = p.secrets.hide(label)
 		}
 		if s.command != nil && s.command.MostInputs > 1 && !s.command.stageOnly {
-			stats["rows_left"], stats["rows_right"] = figures[s.inputs[0].to].Rows, figures[s.inputs[len(s.inputs)-1].to].Rows
+			stats["rows_left"], stats["rows_right"] = rowsIn(figures[s.inputs[0].to]), rowsIn(figures[s.inputs[len(s.inputs)-1].to])
 		}
 	}
 	for name, count := range counters {
@@ -82,6 +82,9 @@ func (p *Plan) Stats() map[string]any {
 	}
 	return stats
 }
+
+// rowsIn counts the rows of skipped row groups too, so that it does not depend on how a file is laid out.
+func rowsIn(input flow.NodeStats) int64 { return input.Rows + input.Counters["skipped_rows"] }
 
 func (p *Plan) nodeStats(figures map[*step]flow.NodeStats) []map[string]any {
 	var nodes []map[string]any

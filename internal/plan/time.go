@@ -6,7 +6,8 @@ var (
 		Name: "time", Value: "COLUMN",
 		Help: "the column of times: timestamps, RFC 3339, or epoch seconds or milliseconds (default: a topic's message times)",
 	}
-	latenessOption = Option{
+	dateOrderOption = Option{Name: "date-order", Value: "ORDER", Help: "dmy or mdy: whether the day or the month comes first in times such as 01/02/2024"}
+	latenessOption  = Option{
 		Name: "lateness", Value: "DURATION",
 		Help: "how far a row may trail its partition's newest time (default: the window for a topic, no limit for a file)",
 	}

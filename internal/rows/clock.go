@@ -17,6 +17,7 @@ const NoLateness = time.Duration(-1)
 // Clock keeps event time for an input that does not keep its own, as a topic does.
 type Clock struct {
 	Column int
+	Order  eventtime.Order
 	// Lateness is how far a row may trail the newest before it.
 	Lateness time.Duration
 }
@@ -40,7 +41,7 @@ func (s *Side) stamp(env *flow.Env, batch flow.Batch, newest *int64) (flow.Batch
 	stamps.Times, stamps.Mark = make([]int64, batch.Record.NumRows()), &mark
 	batch.Track = &stamps
 	keep := slices.Repeat([]bool{true}, len(stamps.Times))
-	timeOf := eventtime.Reader(batch.Record.Column(s.Clock.Column))
+	timeOf := eventtime.Reader(batch.Record.Column(s.Clock.Column), s.Clock.Order)
 	for row := range keep {
 		nanos, err := timeOf(row)
 		switch {

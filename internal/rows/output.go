@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -28,7 +29,11 @@ type Output struct {
 	Send func(context.Context, arrow.Record) error
 	// tracked takes the place of Send where batches carry their rows' identities and marks.
 	tracked *flow.Output
+	gave    atomic.Bool
 }
+
+// Gave reports whether any row has been sent.
+func (o *Output) Gave() bool { return o.gave.Load() }
 
 // Connect sends the batches to a stage's output, up to a limit (see Limited).
 // If that output's header has a Track, they carry their rows' identities.
@@ -121,6 +126,7 @@ func (e *Emitter) Add(ctx context.Context, pairs *Pairs) error {
 func (e *Emitter) Flush(ctx context.Context) error {
 	defer e.pending.Reset()
 	return e.assembler.each(e.Tables, e.pending, func(columns []arrow.Array, from, to int) error {
+		e.output.gave.Store(true)
 		record := e.output.makeRecord(columns, to-from)
 		if e.output.tracked == nil {
 			return e.output.Send(ctx, record)

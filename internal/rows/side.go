@@ -12,6 +12,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/cell"
+	"github.com/nearjoin/nearjoin/internal/extent"
 	"github.com/nearjoin/nearjoin/internal/gather"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/geom"
@@ -30,6 +31,8 @@ type Side struct {
 	// Timed makes chunks hold their rows' times: from the Clock, if there is one, or else from the batches.
 	Timed bool
 	Clock *Clock
+	// Seen, if set, follows where the rows lie.
+	Seen *extent.Seen
 	// Feed, if set, hands over numbered chunks in place of the input.
 	Feed func(ctx context.Context, take func(*Chunk) error) error
 
@@ -87,6 +90,7 @@ func (s *Side) ReadTracked(ctx context.Context, env *flow.Env, input *flow.Input
 			return err
 		}
 		defer batch.Record.Release()
+		s.Seen.Add(shapes)
 		if batch.Record.NumRows() == 0 {
 			return take(nil, batch.Track)
 		}
@@ -104,7 +108,11 @@ func (s *Side) ReadTracked(ctx context.Context, env *flow.Env, input *flow.Input
 		count += int64(chunk.length)
 		return take(chunk, batch.Track)
 	}
-	return input.Each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
+	err := input.Each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
+	if err == nil {
+		s.Seen.End()
+	}
+	return err
 }
 
 // identities gives each row one number, also where the rows are themselves pairs.

@@ -17,7 +17,7 @@ import (
 func (s *Side) Stored(mem memory.Allocator, record arrow.Record, numbers []int64) (*Chunk, error) {
 	var times []int64
 	if s.Clock != nil {
-		keep, timeOf := make([]bool, len(numbers)), eventtime.Reader(record.Column(s.Clock.Column))
+		keep, timeOf := make([]bool, len(numbers)), eventtime.Reader(record.Column(s.Clock.Column), s.Clock.Order)
 		for row := range keep {
 			if nanos, err := timeOf(row); err == nil {
 				keep[row], times = true, append(times, nanos)

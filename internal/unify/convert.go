@@ -12,7 +12,27 @@ import (
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
 
-// Column gives one column of the merged schema for a record of one part. The caller releases it.
+// Columns gives the needed columns of the merged schema for a record of one
+// part, and nil for the others. The caller releases them.
+func (s *Schema) Columns(mem memory.Allocator, part int, record arrow.Record, needed func(column int) bool) (_ []arrow.Array, err error) {
+	columns := make([]arrow.Array, s.NumFields())
+	for i := 0; i < len(columns) && err == nil; i++ {
+		if needed(i) {
+			columns[i], err = s.Column(mem, part, record, i)
+		}
+	}
+	if err == nil {
+		return columns, nil
+	}
+	for _, column := range columns {
+		if column != nil {
+			column.Release()
+		}
+	}
+	return nil, err
+}
+
+// Column is one of Columns.
 func (s *Schema) Column(mem memory.Allocator, part int, record arrow.Record, column int) (arrow.Array, error) {
 	field, schema := s.Field(column), s.parts[part].Schema
 	builder := array.NewBuilder(mem, field.Type)
@@ -28,7 +48,7 @@ func (s *Schema) Column(mem memory.Allocator, part int, record arrow.Record, col
 		return values, nil
 	}
 	if err := convert(builder, schema.Field(positions[0]), values); err != nil {
-		return nil, fmt.Errorf("%s, column %s: %w", s.parts[part].Name, field.Name, err)
+		return nil, fmt.Errorf("column %s: %w", field.Name, err)
 	}
 	return builder.NewArray(), nil
 }
@@ -53,7 +73,7 @@ func convert(builder array.Builder, field arrow.Field, values arrow.Array) (err 
 			return err
 		}
 		if !appendText(builder, text, isWhole) {
-			return fmt.Errorf("%s would change as %s, the type that the inputs share (make the column text with string() in a select stage)", text, builder.Type())
+			return fmt.Errorf("%s would change as %s, the type that the inputs share (keep it as text, with --as-text or with string() in a select stage)", text, builder.Type())
 		}
 	}
 	return nil

@@ -17,6 +17,8 @@ import (
 type Part struct {
 	Name   string
 	Schema *arrow.Schema
+	// Inferred types were guessed from text, so text can stand in for any two that disagree.
+	Inferred bool
 }
 
 // Schema has the columns of all parts, in the order in which they first appear.
@@ -28,7 +30,7 @@ type Schema struct {
 // Merge finds a type for each column that holds the values of every part.
 func Merge(parts []Part) (*Schema, error) {
 	var fields []arrow.Field
-	var firstIn []string
+	var firstIn []Part
 	for _, part := range parts {
 		for _, field := range part.Schema.Fields() {
 			if len(part.Schema.FieldIndices(field.Name)) > 1 {
@@ -37,12 +39,18 @@ func Merge(parts []Part) (*Schema, error) {
 			field.Nullable = true
 			i := slices.IndexFunc(fields, func(f arrow.Field) bool { return f.Name == field.Name })
 			if i < 0 {
-				fields, firstIn = append(fields, field), append(firstIn, part.Name)
+				fields, firstIn = append(fields, field), append(firstIn, part)
 				continue
 			}
 			merged, ok := mergeFields(fields[i], field)
+			if !ok && part.Inferred && firstIn[i].Inferred && isScalar(fields[i].Type) && isScalar(field.Type) {
+				merged, ok = arrow.Field{Name: field.Name, Type: arrow.BinaryTypes.String, Nullable: true}, true
+			}
 			if !ok {
-				return nil, fmt.Errorf("column %q is %s in %s but %s in %s", field.Name, describe(fields[i]), firstIn[i], describe(field), part.Name)
+				return nil, fmt.Errorf("column %q is %s in %s but %s in %s", field.Name, describe(fields[i]), firstIn[i].Name, describe(field), part.Name)
+			}
+			if fields[i].Type.ID() == arrow.NULL {
+				firstIn[i] = part
 			}
 			fields[i] = merged
 		}

@@ -59,7 +59,8 @@ type WriteOptions struct {
 	Allocator memory.Allocator
 	Workers   int
 	// MemoryBytes bounds what the writer holds back.
-	MemoryBytes int
+	MemoryBytes    int
+	EscapeFormulas bool
 }
 
 // Writer turns records of one schema into bytes. It never closes the io.Writer under it.

@@ -29,7 +29,7 @@ func claimGeometry(names []string, choice string) claim {
 	}
 	var c claim
 	for i, name := range names {
-		if geotext.IsGeometryName(name) {
+		if geocol.IsGeometryName(name) {
 			c.columns = append(c.columns, i)
 		}
 	}

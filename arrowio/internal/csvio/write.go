@@ -2,7 +2,6 @@ package csvio
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -15,34 +14,20 @@ import (
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
 
-const (
-	maxChunkBytes  = 128 << 10
-	firstChunkRows = 16
-)
-
 type writer struct {
-	out       io.Writer
+	*textio.RowWriter
 	fields    []arrow.Field
 	separator byte
-	workers   int
-	// chunkRows follows the size of recent rows, so that a chunk has about chunkBytes.
-	chunkBytes, chunkRows int
-	spare                 [][]byte
-}
-
-// chunk is some rows of a record, and then their text.
-type chunk struct {
-	start, end int
-	text       []byte
-	err        error
+	// defuses is set if text must not look like a formula, whichever separator a spreadsheet splits it at.
+	defuses bool
 }
 
 // NewWriter writes the header at once. Geometry is written as WKT, null as an
 // empty cell and the empty string as "".
 func NewWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOptions, separator byte) (codec.Writer, error) {
 	w := &writer{
-		out: out, fields: schema.Fields(), separator: separator, workers: options.Workers, chunkRows: firstChunkRows,
-		chunkBytes: min(options.MemoryBytes/(2*textio.InFlight(options.Workers)), maxChunkBytes),
+		RowWriter: textio.NewRowWriter(out, options.Workers, options.MemoryBytes),
+		fields:    schema.Fields(), separator: separator, defuses: options.EscapeFormulas,
 	}
 	var header []byte
 	for i, field := range w.fields {
@@ -50,7 +35,10 @@ func NewWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOptions, 
 			header = append(header, separator)
 		}
 		start := len(header)
-		if header = append(header, field.Name...); field.Name == "" || w.needsQuotes(header[start:], true) {
+		if header = append(header, field.Name...); w.defuses {
+			header = defuse(header, start)
+		}
+		if field.Name == "" || w.needsQuotes(header[start:], true) {
 			header = quote(header, start)
 		}
 	}
@@ -61,41 +49,12 @@ func NewWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOptions, 
 }
 
 func (w *writer) Write(record arrow.Record) error {
-	rows, workers, next := int(record.NumRows()), w.workers, 0
-	if rows <= w.chunkRows {
-		workers = 1
-	}
-	return textio.Map(context.Background(), workers, func() (chunk, error) {
-		if next == rows {
-			return chunk{}, io.EOF
-		}
-		c := chunk{start: next, end: min(next+w.chunkRows, rows)}
-		if last := len(w.spare) - 1; last >= 0 {
-			c.text, w.spare = w.spare[last], w.spare[:last]
-		}
-		next = c.end
-		return c, nil
-	}, func(c chunk) chunk {
-		c.text, c.err = w.appendRows(c.text, record, c.start, c.end)
-		return c
-	}, w.pass, nil)
-}
-
-func (w *writer) pass(c chunk) error {
-	if c.err != nil {
-		return c.err
-	}
-	w.chunkRows = max(min(w.chunkBytes*(c.end-c.start)/len(c.text), 4*w.chunkRows), 1)
-	if cap(c.text) <= 2*w.chunkBytes {
-		w.spare = append(w.spare, c.text[:0])
-	}
-	_, err := w.out.Write(c.text)
-	return err
+	return w.WriteRows(int(record.NumRows()), func(dst []byte, start, end int) ([]byte, error) {
+		return w.appendRows(dst, record, start, end)
+	})
 }
 
 func (w *writer) Finish() error { return nil }
-
-func (w *writer) Release() { w.spare = nil }
 
 // columnText formats the cells of one column.
 type columnText struct {
@@ -137,7 +96,10 @@ func (w *writer) appendCell(dst []byte, column *columnText, row int) ([]byte, er
 	case err != nil || column.number:
 		return out, err
 	case len(out) > len(dst):
-		if w.needsQuotes(out[len(dst):], len(w.fields) == 1) {
+		if w.defuses {
+			out = defuse(out, len(dst))
+		}
+		if w.needsQuotes(out[len(dst):], len(w.fields) == 1 || w.defuses) {
 			out = quote(out, len(dst))
 		}
 	case !column.array.IsNull(row):

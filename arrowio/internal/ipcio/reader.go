@@ -18,6 +18,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/arrowio/internal/spool"
 	"github.com/nearjoin/nearjoin/flow"
 )
 
@@ -41,11 +42,11 @@ type countedReader struct {
 func (r countedReader) Rows() int64 { return r.rows }
 
 // Open reads the schema of an IPC file or stream, whichever the input holds.
-func Open(_ context.Context, input codec.Input, options codec.ReadOptions) (codec.Reader, error) {
+func Open(ctx context.Context, input codec.Input, options codec.ReadOptions) (codec.Reader, error) {
 	r := &reader{name: input.Name, options: options}
 	var opened codec.Reader
 	err := guard(func() (err error) {
-		opened, err = r.open(input)
+		opened, err = r.open(ctx, input)
 		return err
 	})
 	if err != nil {
@@ -54,13 +55,14 @@ func Open(_ context.Context, input codec.Input, options codec.ReadOptions) (code
 	return opened, nil
 }
 
-func (r *reader) open(input codec.Input) (codec.Reader, error) {
+func (r *reader) open(ctx context.Context, input codec.Input) (codec.Reader, error) {
+	var stream io.ReadCloser
 	var buffered *bufio.Reader
 	if input.File != nil {
 		buffered = bufio.NewReader(io.NewSectionReader(input.File, 0, input.File.Size()))
 	} else {
-		stream, err := input.Open()
-		if err != nil {
+		var err error
+		if stream, err = input.Open(); err != nil {
 			return nil, err
 		}
 		r.closers, buffered = append(r.closers, stream.Close), bufio.NewReader(stream)
@@ -72,11 +74,11 @@ func (r *reader) open(input codec.Input) (codec.Reader, error) {
 	case string(head[:4]) == "FEA1":
 		return nil, errors.New("version 1 of Feather is not supported; write the file again as version 2")
 	case input.File == nil && string(head) == magic:
-		file, remove, err := spool(buffered)
+		file, spooled, err := spool.Copy(ctx, buffered, stream)
 		if err != nil {
 			return nil, err
 		}
-		r.closers = append(r.closers, remove)
+		r.closers = append(r.closers, spooled.Close)
 		return r.openFile(file)
 	case input.File == nil:
 		return r, r.openStream(&streamSource{r: buffered})

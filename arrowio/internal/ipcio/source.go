@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 )
 
@@ -100,25 +99,4 @@ func readFooter(file *io.SectionReader) (table, fileSource, error) {
 	root := rootTable(footer)
 	blocks := slices.Concat(root.vector(footerDictionaries, blockSize), root.vector(footerBatches, blockSize))
 	return root.child(footerSchema), fileSource{file, blocks}, nil
-}
-
-// spool copies r to a temporary file, since the file format is indexed at its end.
-func spool(r io.Reader) (file *io.SectionReader, remove func() error, err error) {
-	temporary, err := os.CreateTemp("", "nearjoin-*.arrow")
-	if err != nil {
-		return nil, nil, err
-	}
-	// Where the system allows it the name goes at once, so a killed process leaves nothing.
-	unnamed := os.Remove(temporary.Name()) == nil
-	remove = func() error {
-		if err := temporary.Close(); err != nil || unnamed {
-			return err
-		}
-		return os.Remove(temporary.Name())
-	}
-	size, err := io.Copy(temporary, r)
-	if err != nil {
-		return nil, nil, errors.Join(err, remove())
-	}
-	return io.NewSectionReader(temporary, 0, size), remove, nil
 }

@@ -1,7 +1,6 @@
 package jsonio
 
 import (
-	"context"
 	"io"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -12,34 +11,16 @@ import (
 	"github.com/nearjoin/nearjoin/internal/geojson"
 )
 
-const (
-	maxChunkBytes  = 128 << 10
-	firstChunkRows = 16
-)
-
-// writer formats chunks of rows in parallel.
 type writer struct {
-	out     io.Writer
-	workers int
+	*textio.RowWriter
+	out io.Writer
 	// format returns the rows of a record, for one goroutine.
 	format func(arrow.Record) geocol.RowAppender
-	// skip is how many bytes of a separator the first row leaves out.
-	skip   int
 	ending string
-	// chunkRows follows the size of recent rows, so that a chunk has about chunkBytes.
-	chunkBytes, chunkRows int
-	spare                 [][]byte
-}
-
-type chunk struct {
-	start, end int
-	text       []byte
-	err        error
 }
 
 func newWriter(out io.Writer, options codec.WriteOptions) *writer {
-	share := options.MemoryBytes / (2 * textio.InFlight(options.Workers))
-	return &writer{out: out, workers: options.Workers, chunkBytes: min(share, maxChunkBytes), chunkRows: firstChunkRows}
+	return &writer{RowWriter: textio.NewRowWriter(out, options.Workers, options.MemoryBytes), out: out}
 }
 
 // NewLinesWriter writes one flat object to a line, with geometry as GeoJSON.
@@ -69,7 +50,7 @@ func NewGeoJSONWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOp
 	}
 	properties := membersOf(schema.Fields(), found.Column)
 	w := newWriter(out, options)
-	w.skip, w.ending = len(","), "\n]}\n"
+	w.Skip, w.ending = len(","), "\n]}\n"
 	w.format = func(record arrow.Record) geocol.RowAppender {
 		return featureOf(objectOf(properties, record), mainGeometry(found, record))
 	}
@@ -81,38 +62,13 @@ func NewGeoJSONWriter(out io.Writer, schema *arrow.Schema, options codec.WriteOp
 }
 
 func (w *writer) Write(record arrow.Record) error {
-	rows, done := int(record.NumRows()), 0
-	next := func() (c chunk, _ error) {
-		if done == rows {
-			return c, io.EOF
-		}
-		if n := len(w.spare); n > 0 {
-			c.text, w.spare = w.spare[n-1], w.spare[:n-1]
-		}
-		c.start, done = done, min(done+w.chunkRows, rows)
-		c.end = done
-		return c, nil
-	}
-	work := func(c chunk) chunk {
+	return w.WriteRows(int(record.NumRows()), func(dst []byte, start, end int) (_ []byte, err error) {
 		appendRow := w.format(record)
-		for row := c.start; row < c.end && c.err == nil; row++ {
-			c.text, c.err = appendRow(c.text, row)
+		for row := start; row < end && err == nil; row++ {
+			dst, err = appendRow(dst, row)
 		}
-		return c
-	}
-	return textio.Map(context.Background(), min(w.workers, 1+rows/w.chunkRows), next, work, w.pass, nil)
-}
-
-func (w *writer) pass(c chunk) error {
-	if c.err != nil {
-		return c.err
-	}
-	_, err := w.out.Write(c.text[w.skip:])
-	w.skip, w.chunkRows = 0, max(1, min(w.chunkBytes*(c.end-c.start)/len(c.text), 4*w.chunkRows))
-	if cap(c.text) <= 2*w.chunkBytes {
-		w.spare = append(w.spare, c.text[:0])
-	}
-	return err
+		return dst, err
+	})
 }
 
 func (w *writer) Finish() (err error) {
@@ -121,5 +77,3 @@ func (w *writer) Finish() (err error) {
 	}
 	return err
 }
-
-func (w *writer) Release() { w.spare = nil }

@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 var errMisaligned = errors.New("its parts disagree on the number of values")
@@ -57,7 +58,7 @@ func (a *assembler) build(n *node, at slots, length int) (arrow.ArrayData, error
 	case arrow.ListLikeType:
 		inside := slots{n.def + 1, at.rep + 1}
 		offsets := newBuffer(a.allocator, 4*(length+1))
-		items := listOffsets(page.Cast[int32](offsets.Bytes()), &leaf.taken, at, inside)
+		items := listOffsets(arrowbuf.Cast[int32](offsets.Bytes()), &leaf.taken, at, inside)
 		if dataType.ID() == arrow.LARGE_LIST {
 			narrow := offsets
 			defer narrow.Release()
@@ -176,8 +177,8 @@ func newBuffer(allocator memory.Allocator, size int) *memory.Buffer {
 // widen copies 32-bit offsets to 64-bit ones.
 func widen(allocator memory.Allocator, narrow *memory.Buffer) *memory.Buffer {
 	wide := newBuffer(allocator, 2*narrow.Len())
-	out := page.Cast[int64](wide.Bytes())
-	for i, offset := range page.Cast[int32](narrow.Bytes()) {
+	out := arrowbuf.Cast[int64](wide.Bytes())
+	for i, offset := range arrowbuf.Cast[int32](narrow.Bytes()) {
 		out[i] = int64(offset)
 	}
 	return wide

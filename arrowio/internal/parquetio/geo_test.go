@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/nearjoin/nearjoin/arrowio/internal/geokey"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
 )
@@ -16,7 +17,7 @@ func describeFirst(t *testing.T, file []byte) geocol.Info {
 	t.Helper()
 	schema := must(Open(t.Context(), inputOf(file), readOptions(t))).Schema()
 	info, ok := geocol.Describe(schema.Field(0))
-	if !ok || schema.Metadata().FindKey(geoKey) >= 0 || schema.Metadata().FindKey("pandas") >= 0 {
+	if !ok || schema.Metadata().FindKey(geokey.Key) >= 0 || schema.Metadata().FindKey("pandas") >= 0 {
 		t.Fatalf("got %v", schema)
 	}
 	return info
@@ -55,7 +56,7 @@ func TestReadsEveryWayToStateACRS(t *testing.T) {
 		info := describeFirst(t, withFooter(plain, func(f *format.FileMetaData) {
 			f.Schema[1].LogicalType.Value, f.KeyValueMetadata = c.logical, []format.KeyValue{{Key: "key", Value: projJSON}}
 			if c.geo != "" {
-				f.KeyValueMetadata = append(f.KeyValueMetadata, format.KeyValue{Key: geoKey, Value: `{"columns":{"c":{` + c.geo + `}}}`})
+				f.KeyValueMetadata = append(f.KeyValueMetadata, format.KeyValue{Key: geokey.Key, Value: `{"columns":{"c":{` + c.geo + `}}}`})
 			}
 		}))
 		if !info.CRS.Same(c.want) || info.Edges != c.edges {
@@ -78,7 +79,7 @@ func TestWritesGeoParquet(t *testing.T) {
 		want := `{"version":"1.1.0","primary_column":"c","columns":{"c":{"encoding":"WKB","geometry_types":["Point","LineString Z"],` +
 			spelled + `"bbox":[-1,5,1,7]}}}`
 		footer := footerOf(file)
-		if !slices.Contains(footer.KeyValueMetadata, format.KeyValue{Key: geoKey, Value: want}) {
+		if !slices.Contains(footer.KeyValueMetadata, format.KeyValue{Key: geokey.Key, Value: want}) {
 			t.Errorf("got %v, want %s", footer.KeyValueMetadata, want)
 		}
 		if nulls := footer.RowGroups[0].Columns[0].MetaData.Statistics.NullCount; nulls != 2 {

@@ -44,8 +44,9 @@ func (l *lane) run(ctx context.Context, first, step int, queue chan<- decoded) {
 			leaf.release()
 		}
 	}()
-	for i := first; i < len(l.groups); i += step {
-		group := &l.groups[i]
+	for i := first; i < len(l.chosen); i += step {
+		number := l.chosen[i].Number
+		group := &l.groups[number]
 		for left := group.NumRows; left > 0; {
 			if ctx.Err() != nil {
 				return
@@ -57,7 +58,7 @@ func (l *lane) run(ctx context.Context, first, step int, queue chan<- decoded) {
 			}
 			record, err := l.next(left)
 			if err != nil {
-				queue <- decoded{err: fmt.Errorf("%s row group %d, %w", l.name, i+1, err)}
+				queue <- decoded{err: fmt.Errorf("%s row group %d, %w", l.name, number+1, err)}
 				return
 			}
 			left -= record.NumRows()

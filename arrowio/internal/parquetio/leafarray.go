@@ -7,6 +7,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 // array turns the taken values into an array, in place where Arrow's layout is Parquet's.
@@ -138,7 +139,7 @@ func (l *leafReader) dictionaryArray(dataType *arrow.DictionaryType, s shape) ar
 	values := l.taken.Values
 	buffer := newBuffer(l.allocator, 4*values.Len)
 	defer buffer.Release()
-	if indexes := page.Cast[int32](buffer.Bytes()); !l.categories.find(indexes, values) {
+	if indexes := arrowbuf.Cast[int32](buffer.Bytes()); !l.categories.find(indexes, values) {
 		l.categories.rebuild(l.allocator, dataType.ValueType, l.pages.Dictionary(), values)
 		l.categories.find(indexes, values)
 	}

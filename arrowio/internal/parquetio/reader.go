@@ -14,6 +14,8 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/arrowio/internal/geokey"
+	"github.com/nearjoin/nearjoin/arrowio/internal/spool"
 )
 
 type reader struct {
@@ -22,27 +24,41 @@ type reader struct {
 	file    *io.SectionReader
 	spooled io.Closer // the copy of an input that cannot seek, or nil
 
-	groups          []format.RowGroup
+	groups []format.RowGroup
+	// rowsBefore has an entry for each group.
+	rowsBefore      []int64
 	rows            int64
 	columns, leaves []*node
 	schema          *arrow.Schema
+	geo             geokey.Metadata
 }
 
 // Open reads the footer of a Parquet input. The result also has Rows() int64.
 func Open(ctx context.Context, input codec.Input, options codec.ReadOptions) (codec.Reader, error) {
 	r := &reader{name: input.Name, options: options, file: input.File}
 	if r.file == nil {
-		file, size, err := spool(ctx, input)
-		if err != nil {
+		if err := r.spool(ctx, input); err != nil {
 			return nil, fmt.Errorf("%s: %w", input.Name, err)
 		}
-		r.file, r.spooled = io.NewSectionReader(file, 0, size), file
 	}
 	if err := r.describe(); err != nil {
 		_ = r.Close()
 		return nil, fmt.Errorf("%s: %w", input.Name, err)
 	}
 	return r, nil
+}
+
+// spool copies the input, because Parquet is read from its end.
+func (r *reader) spool(ctx context.Context, input codec.Input) error {
+	stream, err := input.Open()
+	if err != nil {
+		return err
+	}
+	r.file, r.spooled, err = spool.Copy(ctx, stream, stream)
+	if ctx.Err() == nil {
+		_ = stream.Close() // it was only read
+	}
+	return err
 }
 
 func (r *reader) describe() error {
@@ -66,8 +82,12 @@ func (r *reader) describe() error {
 	if r.rows, err = checkRowGroups(footer, r.leaves); err != nil {
 		return err
 	}
-	if err := markGeometry(r.columns, metadata); err != nil {
+	if err := r.markGeometry(metadata); err != nil {
 		return err
+	}
+	before := int64(0)
+	for i := range footer.RowGroups {
+		r.rowsBefore, before = append(r.rowsBefore, before), before+footer.RowGroups[i].NumRows
 	}
 	kept := arrow.MetadataFrom(withoutDerivedKeys(metadata))
 	r.groups, r.schema = footer.RowGroups, arrow.NewSchema(fieldsOf(r.columns), &kept)
@@ -77,7 +97,7 @@ func (r *reader) describe() error {
 // withoutDerivedKeys removes metadata that describes one file's columns, and
 // would be wrong once a stage has changed them.
 func withoutDerivedKeys(metadata map[string]string) map[string]string {
-	for _, key := range []string{arrowSchemaKey, geoKey, "pandas", "org.apache.spark.sql.parquet.row.metadata", "parquet.avro.schema"} {
+	for _, key := range []string{arrowSchemaKey, geokey.Key, "pandas", "org.apache.spark.sql.parquet.row.metadata", "parquet.avro.schema"} {
 		delete(metadata, key)
 	}
 	return metadata

@@ -14,6 +14,8 @@ import (
 type rowGroup struct {
 	leaves []page.Buffer
 	rows   int
+	// boxes has an entry for each leaf, which is zero unless it holds geometry.
+	boxes []format.GeospatialStatistics
 
 	encoder page.Encoder
 	encoded []byte
@@ -23,7 +25,7 @@ type rowGroup struct {
 }
 
 func newRowGroup(l *layout) *rowGroup {
-	return &rowGroup{leaves: slices.Clone(l.leaves), done: make(chan error, 1)}
+	return &rowGroup{leaves: slices.Clone(l.leaves), boxes: make([]format.GeospatialStatistics, len(l.leaves)), done: make(chan error, 1)}
 }
 
 func (g *rowGroup) bytes() (size int) {
@@ -40,7 +42,7 @@ func (g *rowGroup) encode(l *layout) (err error) {
 		if g.encoded, *chunk, err = g.encoder.Encode(g.encoded, &g.leaves[i]); err != nil {
 			return fmt.Errorf("column %s: %w", l.leafName(i), err)
 		}
-		chunk.PathInSchema = l.paths[i]
+		chunk.PathInSchema, chunk.GeospatialStatistics = l.paths[i], g.boxes[i]
 		g.leaves[i].Reset()
 	}
 	return nil

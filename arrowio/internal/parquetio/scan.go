@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/extent"
 )
 
 const (
@@ -22,10 +23,11 @@ const (
 	maxBatchBytes = 128 << 20
 )
 
-// scan is one pass over a file. Row groups are dealt to lanes in turn, and
+// scan is one pass over some row groups of a file. Row groups are dealt to lanes in turn, and
 // each lane runs ahead of the emitter as far as its queue allows.
 type scan struct {
 	*reader
+	chosen     []extent.Group
 	needed     flow.Columns
 	makeRecord func([]arrow.Array, int) arrow.Record
 	batchBytes int
@@ -39,8 +41,8 @@ type decoded struct {
 	err    error
 }
 
-func (r *reader) Read(ctx context.Context, needed flow.Columns, emit func(flow.Batch) error) error {
-	s := &scan{reader: r, needed: needed, makeRecord: needed.RecordMaker(r.schema)}
+func (r *reader) readGroups(ctx context.Context, chosen []extent.Group, needed flow.Columns, emit func(flow.Batch) error) error {
+	s := &scan{reader: r, chosen: chosen, needed: needed, makeRecord: needed.RecordMaker(r.schema)}
 	lanes, depth := s.plan()
 	ctx, cancel := context.WithCancel(ctx)
 	queues := make([]chan decoded, lanes)
@@ -69,16 +71,16 @@ func (r *reader) Read(ctx context.Context, needed flow.Columns, emit func(flow.B
 // plan divides the memory among lanes, and each lane's among its batches.
 func (s *scan) plan() (lanes, depth int) {
 	pages, leaves := 0, s.neededLeaves()
-	for i := range s.groups {
+	for _, group := range s.chosen {
 		groupPages := 0
 		for _, leaf := range leaves {
-			size := s.groups[i].Columns[leaf.firstLeaf].MetaData.TotalUncompressedSize
+			size := s.groups[group.Number].Columns[leaf.firstLeaf].MetaData.TotalUncompressedSize
 			groupPages += int(min(max(size, 0), pageBytes))
 		}
 		pages = max(pages, groupPages)
 	}
 	memory := s.options.MemoryBytes
-	lanes = max(1, min(s.options.Workers, len(s.groups), memory/(2*pages+1)))
+	lanes = max(1, min(s.options.Workers, len(s.chosen), memory/(2*pages+1)))
 	share := max(memory/lanes-pages, memory/lanes/2)
 	s.batchBytes = max(1, min(s.options.BatchBytes, share/(batchesInHand+1), maxBatchBytes))
 	return lanes, min(max(share/s.batchBytes-batchesInHand, 0), maxQueue)
@@ -94,9 +96,9 @@ func (s *scan) neededLeaves() (leaves []*node) {
 }
 
 func (s *scan) emitInOrder(ctx context.Context, queues []chan decoded, emit func(flow.Batch) error) error {
-	done := int64(0)
-	for i := range s.groups {
-		for end := done + s.groups[i].NumRows; done < end; {
+	for i, group := range s.chosen {
+		done := s.rowsBefore[group.Number]
+		for end := done + group.Rows; done < end; {
 			if err := ctx.Err(); err != nil {
 				return err
 			}

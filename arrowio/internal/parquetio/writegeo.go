@@ -3,15 +3,17 @@ package parquetio
 import (
 	"encoding/json"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/nearjoin/nearjoin/arrowio/internal/geokey"
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/wkb"
 )
 
@@ -23,13 +25,14 @@ type geometryColumn struct {
 	geocol.Info
 	name string
 	// types are ISO codes, whose thousands are 1 for Z, 2 for M and 3 for both.
-	types      []uint32
-	box        [4]float64
-	value, iso []byte
+	types []uint32
+	// box is that of the finished row groups, and groupBox that of the one being filled.
+	box, groupBox geom.Box
+	value, iso    []byte
 }
 
 func newGeometryColumn(name string, info geocol.Info) *geometryColumn {
-	return &geometryColumn{Info: info, name: name, box: [4]float64{math.Inf(1), math.Inf(1), math.Inf(-1), math.Inf(-1)}}
+	return &geometryColumn{Info: info, name: name, box: geom.EmptyBox(), groupBox: geom.EmptyBox()}
 }
 
 // storedAs returns the field that the file holds.
@@ -69,14 +72,24 @@ func (g *geometryColumn) convert(toWKB geocol.RowAppender, row int) (_ []byte, e
 	if !slices.Contains(g.types, summary.Type) {
 		g.types = append(g.types, summary.Type)
 	}
-	if box := summary.Box; !summary.Empty {
-		g.box = [4]float64{min(g.box[0], box.MinX), min(g.box[1], box.MinY), max(g.box[2], box.MaxX), max(g.box[3], box.MaxY)}
+	if !summary.Empty {
+		g.groupBox = g.groupBox.Union(summary.Box)
 	}
 	if summary.ISO {
 		return g.value, nil
 	}
 	g.iso, err = wkb.AppendISO(g.iso[:0], g.value)
 	return g.iso, err
+}
+
+// endGroup gives the statistics of the rows since the last call. Curved edges may leave the vertices' box.
+func (g *geometryColumn) endGroup() (statistics format.GeospatialStatistics) {
+	box := g.groupBox
+	g.box, g.groupBox = g.box.Union(box), geom.EmptyBox()
+	if box.MinX <= box.MaxX && (g.Edges == "" || g.Edges == "planar") {
+		statistics.BBox = format.BoundingBox{XMin: box.MinX, XMax: box.MaxX, YMin: box.MinY, YMax: box.MaxY}
+	}
+	return statistics
 }
 
 // typeNames gives none, which means any, where there are measures: GeoParquet 1.1 cannot name those.
@@ -95,8 +108,8 @@ func (g *geometryColumn) typeNames() []string {
 	return names
 }
 
-func (g *geometryColumn) metadata(spell func(crs.CRS) json.RawMessage) geoColumn {
-	column := geoColumn{Encoding: "WKB", GeometryTypes: g.typeNames()}
+func (g *geometryColumn) metadata(spell func(crs.CRS) json.RawMessage) geokey.Column {
+	column := geokey.Column{Encoding: "WKB", Types: g.typeNames()}
 	if !g.CRS.Known() {
 		column.CRS = json.RawMessage("null")
 	} else if g.CRS.PROJJSON() != nil || !g.CRS.Same(crs.LonLat) {
@@ -104,27 +117,22 @@ func (g *geometryColumn) metadata(spell func(crs.CRS) json.RawMessage) geoColumn
 	}
 	if g.Edges != "" && g.Edges != "planar" {
 		column.Edges = "spherical" // the only other edges in GeoParquet 1.1; they may leave the vertices' box
-	} else if g.box[0] <= g.box[2] {
-		column.Box = g.box
+	} else if g.box.MinX <= g.box.MaxX {
+		column.Box = [4]float64{g.box.MinX, g.box.MinY, g.box.MaxX, g.box.MaxY}
 	}
 	return column
 }
 
 // addGeoMetadata sets GeoParquet's key, if any of the columns is not nil.
 func addGeoMetadata(metadata map[string]string, columns []*geometryColumn, spell func(crs.CRS) json.RawMessage) error {
-	geo := geoMetadata{Version: "1.1.0", Columns: map[string]geoColumn{}}
+	geo := geokey.New()
 	for _, column := range slices.Backward(columns) {
 		if column != nil {
-			geo.Columns[column.name], geo.PrimaryColumn = column.metadata(spell), column.name
+			geo.Columns[column.name], geo.Primary = column.metadata(spell), column.name
 		}
 	}
 	if i := slices.IndexFunc(columns, func(g *geometryColumn) bool { return g != nil && g.Primary }); i >= 0 {
-		geo.PrimaryColumn = columns[i].name
+		geo.Primary = columns[i].name
 	}
-	if len(geo.Columns) == 0 {
-		return nil
-	}
-	text, err := json.Marshal(geo)
-	metadata[geoKey] = string(text)
-	return err
+	return geo.Store(metadata)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/arrowio/internal/geokey"
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/geocol"
@@ -110,6 +111,11 @@ func (w *writer) add(record arrow.Record, from, to int) error {
 // endGroup starts encoding the group being filled, and finds another to fill.
 func (w *writer) endGroup() error {
 	group := w.filling
+	for i, geometry := range w.geometry {
+		if geometry != nil {
+			group.boxes[w.columns[i].firstLeaf] = geometry.endGroup()
+		}
+	}
 	w.encoding = append(w.encoding, group)
 	if w.background == 0 {
 		group.done <- group.encode(&w.layout)
@@ -176,7 +182,7 @@ func (w *writer) writeFooter() (err error) {
 	if metadata[arrowSchemaKey], err = encodeSchema(arrow.NewSchema(w.schema.Fields(), &stored)); err != nil {
 		return err
 	}
-	if err := addGeoMetadata(metadata, w.geometry, crsObject); err != nil {
+	if err := addGeoMetadata(metadata, w.geometry, geokey.CRSObject); err != nil {
 		return err
 	}
 	for _, key := range slices.Sorted(maps.Keys(metadata)) {

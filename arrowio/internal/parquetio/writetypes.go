@@ -12,6 +12,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/parquetio/page"
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 const (
@@ -168,8 +169,8 @@ func storeReversed(dst *page.Buffer, column arrow.Array, from, to int) error {
 }
 
 func storeWidened[T int8 | uint8 | int16 | uint16](dst *page.Buffer, column arrow.Array, from, to int) error {
-	out := page.Cast[int32](dst.Extend(to - from))
-	for i, value := range page.Cast[T](rawValues(column, from, to, column.DataType().(arrow.FixedWidthDataType).Bytes())) {
+	out := arrowbuf.Cast[int32](dst.Extend(to - from))
+	for i, value := range arrowbuf.Cast[T](rawValues(column, from, to, column.DataType().(arrow.FixedWidthDataType).Bytes())) {
 		out[i] = int32(value)
 	}
 	return nil
@@ -178,8 +179,8 @@ func storeWidened[T int8 | uint8 | int16 | uint16](dst *page.Buffer, column arro
 var errTimeRange = errors.New("a time is beyond the range of Parquet")
 
 func storeMilliseconds[T int32 | int64](dst *page.Buffer, column arrow.Array, from, to int) error {
-	out := page.Cast[T](dst.Extend(to - from))
-	for i, seconds := range page.Cast[T](rawValues(column, from, to, dst.Width)) {
+	out := arrowbuf.Cast[T](dst.Extend(to - from))
+	for i, seconds := range arrowbuf.Cast[T](rawValues(column, from, to, dst.Width)) {
 		if out[i] = seconds * millisecondsPerSecond; out[i]/millisecondsPerSecond != seconds {
 			return errTimeRange
 		}
@@ -188,8 +189,8 @@ func storeMilliseconds[T int32 | int64](dst *page.Buffer, column arrow.Array, fr
 }
 
 func storeDays(dst *page.Buffer, column arrow.Array, from, to int) error {
-	out := page.Cast[int32](dst.Extend(to - from))
-	for i, milliseconds := range page.Cast[int64](rawValues(column, from, to, 8)) {
+	out := arrowbuf.Cast[int32](dst.Extend(to - from))
+	for i, milliseconds := range arrowbuf.Cast[int64](rawValues(column, from, to, 8)) {
 		days := milliseconds / millisecondsPerDay
 		if milliseconds%millisecondsPerDay < 0 {
 			days--

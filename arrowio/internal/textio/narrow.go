@@ -103,7 +103,7 @@ func (r *narrowReader) decode(raw []byte) []byte {
 
 func (r *narrowReader) warnOnce() {
 	if r.warn != nil {
-		r.warn("bytes that are not UTF-8 were read as Windows-1252; if letters look wrong, save the file as UTF-8")
+		r.warn("bytes that are not UTF-8 were read as Windows-1252; if letters look wrong, name the code page with --encoding, or save the file as UTF-8")
 		r.warn = nil
 	}
 }

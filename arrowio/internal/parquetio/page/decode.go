@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 // copyBlock is the size up to which a value is copied by one fixed move, which
@@ -220,7 +222,7 @@ func (d *indexDecoder) read(dst *Values, n int) error {
 }
 
 func gather[T any](dst, dictionary *Values, indexes []int32) {
-	out, entries := Cast[T](dst.extend(len(indexes))), Cast[T](dictionary.Data.Bytes())
+	out, entries := arrowbuf.Cast[T](dst.extend(len(indexes))), arrowbuf.Cast[T](dictionary.Data.Bytes())
 	for i, index := range indexes {
 		out[i] = entries[index]
 	}

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 var errDelta = errors.New("damaged delta encoding")
@@ -104,9 +106,9 @@ func (d *deltaDecoder) read(dst *Values, n int) error {
 			return err
 		}
 		if out := dst.extend(len(values)); dst.Width == 8 {
-			copy(Cast[int64](out), values)
+			copy(arrowbuf.Cast[int64](out), values)
 		} else {
-			narrow := Cast[int32](out)
+			narrow := arrowbuf.Cast[int32](out)
 			for i, value := range values {
 				narrow[i] = int32(value)
 			}

@@ -10,6 +10,8 @@ import (
 	"github.com/klauspost/compress/s2"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 const (
@@ -143,9 +145,9 @@ func (e *Encoder) values(b *Buffer, s span, encoding format.Encoding) {
 		width := max(1, bits.Len(uint(len(e.entries)-1)))
 		e.body = appendRuns(append(e.body, byte(width)), e.indexes[s.fromValue:s.toValue], width)
 	case encoding == format.DeltaBinaryPacked && b.Type == format.Int32:
-		e.body = appendDeltas(e.body, Cast[int32](data))
+		e.body = appendDeltas(e.body, arrowbuf.Cast[int32](data))
 	case encoding == format.DeltaBinaryPacked:
-		e.body = appendDeltas(e.body, Cast[int64](data))
+		e.body = appendDeltas(e.body, arrowbuf.Cast[int64](data))
 	case b.Type == format.Boolean:
 		e.body = appendPacked(e.body, data, 1)
 	case b.Type == format.ByteArray:

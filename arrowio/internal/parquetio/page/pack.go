@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"unsafe"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 const (
@@ -64,7 +66,7 @@ func runLength[T uint8 | int32](values []T) int {
 	const stretch = 256
 	n := 1
 	for n+stretch <= len(values) && values[n] == values[0] &&
-		string(Cast[byte](values[n:n+stretch])) == string(Cast[byte](values[n-1:n-1+stretch])) {
+		string(arrowbuf.Cast[byte](values[n:n+stretch])) == string(arrowbuf.Cast[byte](values[n-1:n-1+stretch])) {
 		n += stretch
 	}
 	for n < len(values) && values[n] == values[0] {

@@ -14,6 +14,8 @@ import (
 	"github.com/parquet-go/parquet-go/encoding/rle"
 	"github.com/parquet-go/parquet-go/format"
 	"github.com/pierrec/lz4/v4"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 // The library's decoders are the second opinion on what we encode.
@@ -31,7 +33,7 @@ func TestDeltasOfEveryWidth(t *testing.T) {
 		}
 		var decoder deltaDecoder
 		ours := NewValues(memory.DefaultAllocator, 8)
-		if decoder.reset(encoded) != nil || decoder.read(ours, len(want)) != nil || !slices.Equal(Cast[int64](ours.Data.Bytes()), want) {
+		if decoder.reset(encoded) != nil || decoder.read(ours, len(want)) != nil || !slices.Equal(arrowbuf.Cast[int64](ours.Data.Bytes()), want) {
 			t.Fatalf("width %d: decoded wrongly", width)
 		}
 	}

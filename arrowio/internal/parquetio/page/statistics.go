@@ -5,6 +5,8 @@ import (
 	"cmp"
 
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 // Order is how the values of a column compare.
@@ -47,7 +49,7 @@ func (b *Buffer) statistics(count int) (s format.Statistics) {
 
 // numberBounds gives none for values with a NaN, which readers order differently.
 func numberBounds[T int32 | uint32 | int64 | uint64 | float32 | float64](data []byte) (lowest, highest []byte) {
-	values := Cast[T](data)
+	values := arrowbuf.Cast[T](data)
 	low, high := values[0], values[0]
 	for _, value := range values {
 		switch {
@@ -68,7 +70,7 @@ func numberBounds[T int32 | uint32 | int64 | uint64 | float32 | float64](data []
 	if high == 0 {
 		high = zero
 	}
-	return Cast[byte]([]T{low}), Cast[byte]([]T{high})
+	return arrowbuf.Cast[byte]([]T{low}), arrowbuf.Cast[byte]([]T{high})
 }
 
 func (b *Buffer) byteBounds(count int) (lowest, highest []byte) {

@@ -1,9 +1,9 @@
 package page
 
 import (
-	"unsafe"
-
 	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 )
 
 // Values is a growing list of non-null values, laid out as Arrow wants them so
@@ -45,7 +45,7 @@ func (v *Values) Positions() []int32 {
 	if v.Offsets.Len() == 0 {
 		clear(grow(v.Offsets, 4))
 	}
-	return Cast[int32](v.Offsets.Bytes())
+	return arrowbuf.Cast[int32](v.Offsets.Bytes())
 }
 
 // At returns value i.
@@ -91,7 +91,7 @@ func (v *Values) extend(n int) []byte {
 func (v *Values) extendOffsets(n int) []int32 {
 	v.Positions()
 	v.Len += n
-	return Cast[int32](grow(v.Offsets, 4*n))
+	return arrowbuf.Cast[int32](grow(v.Offsets, 4*n))
 }
 
 // spare returns the unused end of Data, which has at least n bytes.
@@ -109,16 +109,4 @@ func grow(buffer *memory.Buffer, n int) []byte {
 	}
 	buffer.ResizeNoShrink(size + n)
 	return buffer.Bytes()[size:]
-}
-
-// Cast views a slice as another type of plain number. Parquet and every
-// supported processor are little-endian.
-func Cast[To, From any](items []From) []To {
-	var to To
-	var from From
-	n := len(items) * int(unsafe.Sizeof(from)) / int(unsafe.Sizeof(to))
-	if n == 0 {
-		return nil
-	}
-	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(items))), n)
 }

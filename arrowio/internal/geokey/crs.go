@@ -1,4 +1,4 @@
-package parquetio
+package geokey
 
 import (
 	"bytes"
@@ -21,8 +21,8 @@ type crsID struct {
 	Code      any    `json:"code"`
 }
 
-// crsObject spells a known system as a JSON object, as GeoParquet requires.
-func crsObject(system crs.CRS) json.RawMessage {
+// CRSObject spells a known system as a JSON object, as GeoParquet requires.
+func CRSObject(system crs.CRS) json.RawMessage {
 	if definition := system.PROJJSON(); definition != nil {
 		return definition
 	}
@@ -41,11 +41,11 @@ func crsObject(system crs.CRS) json.RawMessage {
 	return object
 }
 
-// crsFromObject undoes crsObject, so that a reference is not passed on as a definition.
+// crsFromObject undoes CRSObject, so that a reference is not passed on as a definition.
 func crsFromObject(object json.RawMessage) crs.CRS {
 	var reference crsReference
 	if json.Unmarshal(object, &reference) == nil {
-		if system := crs.Parse(reference.Name); system.Known() && bytes.Equal(crsObject(system), object) {
+		if system := crs.Parse(reference.Name); system.Known() && bytes.Equal(CRSObject(system), object) {
 			return system
 		}
 	}

@@ -1,12 +1,12 @@
 //go:build !windows
 
-package parquetio
+package spool
 
 import "os"
 
 // createVanishing returns a private file that is gone once closed, however the process ends.
 func createVanishing() (*os.File, error) {
-	file, err := os.CreateTemp("", "nearjoin-parquet-")
+	file, err := os.CreateTemp("", "nearjoin-input-")
 	if err != nil {
 		return nil, err
 	}

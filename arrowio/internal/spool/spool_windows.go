@@ -1,4 +1,4 @@
-package parquetio
+package spool
 
 import (
 	"crypto/rand"
@@ -10,6 +10,6 @@ import (
 
 // createVanishing returns a private file that is gone once closed, however the process ends.
 func createVanishing() (*os.File, error) {
-	name := filepath.Join(os.TempDir(), "nearjoin-parquet-"+rand.Text())
+	name := filepath.Join(os.TempDir(), "nearjoin-input-"+rand.Text())
 	return os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL|windows.O_FILE_FLAG_DELETE_ON_CLOSE, 0o600)
 }

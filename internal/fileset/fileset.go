@@ -1,0 +1,160 @@
+// Package fileset finds the files that a folder or a glob stands for.
+package fileset
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/nearjoin/nearjoin/arrowio"
+)
+
+// Set is the files of a folder or a glob, each once.
+type Set struct {
+	// Files are in order of name, folder by folder. None is empty.
+	Files []File
+	// Unknown has the files of a folder whose names tell of neither data nor a sidecar.
+	Unknown []string
+
+	// visited has real paths, so that links lead neither in a circle nor twice to one file.
+	visited map[string]bool
+}
+
+// File is a regular file.
+type File struct {
+	Path string
+	Size int64
+}
+
+// Is reports whether a path is a folder or a glob. A file that has that very name goes before a glob.
+func Is(path string) bool {
+	if info, err := os.Stat(path); err == nil {
+		return info.IsDir()
+	}
+	return isPattern(path)
+}
+
+func isPattern(text string) bool { return strings.ContainsAny(text, "*?[") }
+
+// List finds the files. In a glob ** stands for any number of folders, and a folder that matches is read whole.
+func List(path string) (*Set, error) {
+	s := &Set{visited: map[string]bool{}}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return s, s.add(path, true)
+	}
+	volume := filepath.VolumeName(path)
+	rest := filepath.ToSlash(path[len(volume):])
+	if strings.HasPrefix(rest, "/") {
+		volume += string(filepath.Separator)
+	}
+	matches, err := expand(volume, strings.FieldsFunc(rest, func(r rune) bool { return r == '/' }))
+	slices.SortFunc(matches, func(a, b string) int {
+		return slices.Compare(strings.Split(a, string(filepath.Separator)), strings.Split(b, string(filepath.Separator)))
+	})
+	for i := 0; i < len(matches) && err == nil; i++ {
+		err = s.add(matches[i], true)
+	}
+	return s, err
+}
+
+// within does not tidy the path, since a .. after a link is not the folder before it.
+func within(folder, name string) string {
+	if folder == filepath.VolumeName(folder) || os.IsPathSeparator(folder[len(folder)-1]) {
+		return folder + name
+	}
+	return folder + string(filepath.Separator) + name
+}
+
+// expand gives the paths below one that exists which match the rest of a pattern.
+func expand(path string, parts []string) ([]string, error) {
+	if len(parts) == 0 || len(parts) == 1 && parts[0] == "**" {
+		return []string{filepath.FromSlash(orHere(path))}, nil
+	}
+	if info, err := os.Stat(orHere(path)); err != nil || !info.IsDir() {
+		return nil, unlessAbsent(err)
+	}
+	if _, err := os.Lstat(within(path, parts[0])); err == nil {
+		return expand(within(path, parts[0]), parts[1:])
+	} else if !isPattern(parts[0]) {
+		return nil, unlessAbsent(err)
+	}
+	entries, err := os.ReadDir(orHere(path))
+	var matches, more []string
+	if err == nil && parts[0] == "**" {
+		matches, err = expand(path, parts[1:])
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		name, rest, fits := entries[i].Name(), parts, entries[i].IsDir()
+		if parts[0] != "**" {
+			rest = parts[1:]
+			fits, err = filepath.Match(parts[0], name)
+		}
+		if fits && (!isAside(name) || isAside(parts[0])) {
+			more, err = expand(within(path, name), rest)
+			matches = append(matches, more...)
+		}
+	}
+	return matches, err
+}
+
+func orHere(path string) string {
+	if path == "" {
+		return "."
+	}
+	return path
+}
+
+func unlessAbsent(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+// add takes a file or all of a folder. A file that was asked for need not have a name that tells its format.
+func (s *Set) add(path string, asked bool) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if name := info.Name(); !info.IsDir() && !asked && filepath.Ext(name) != "" && arrowio.FormatOf(name) == "" && !bareCompressed.MatchString(name) {
+		s.Unknown = append(s.Unknown, path)
+		return nil
+	}
+	target, err := filepath.EvalSymlinks(path)
+	if err == nil {
+		target, err = filepath.Abs(target)
+	}
+	if err != nil || s.visited[target] {
+		return err
+	}
+	s.visited[target] = true
+	if !info.IsDir() {
+		if info.Mode().IsRegular() && info.Size() > 0 {
+			s.Files = append(s.Files, File{path, info.Size()})
+		}
+		return nil
+	}
+	entries, err := os.ReadDir(path)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		if name := entries[i].Name(); !isAside(name) {
+			err = s.add(within(path, name), false)
+		}
+	}
+	return err
+}
+
+var (
+	bareCompressed = regexp.MustCompile(`(?i)^[^.]+\.(gz|zst)$`)
+	// aside matches what is hidden, marks a state, is unfinished or describes other files. Hive's _name=value is data.
+	aside = regexp.MustCompile(`(?i)^(\.|_[^=]*$|~\$)` +
+		`|(~|\$folder\$|\.(crc|md5|sha1|sha256|pending|inprogress|tmp|part|crdownload|bak|lock|prj|cpg|csvt|qmd|vrt|xml|md))$` +
+		`|^(readme|licen[cs]e)(\.txt)?$|^(thumbs\.db|desktop\.ini|schema\.ini)$` +
+		`|(^(metadata|manifest|schema|datapackage)|[.-]metadata|\.(csv|tsv|parquet|arrow|geojson|jsonl))\.json$`)
+)
+
+func isAside(name string) bool { return aside.MatchString(name) }

@@ -1,0 +1,66 @@
+package operators
+
+import (
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/extent"
+	"github.com/nearjoin/nearjoin/internal/join"
+	"github.com/nearjoin/nearjoin/internal/rows"
+)
+
+// extents follows where a stage's two inputs lie, to explain a result with no rows.
+type extents struct {
+	env    *flow.Env
+	sides  [2]*rows.Side
+	reach  extent.Reach
+	output **rows.Output // which Prune sets
+}
+
+func (e *extents) follow(env *flow.Env, s *space, reach extent.Reach, output **rows.Output) {
+	if s.self {
+		return
+	}
+	*e = extents{env, s.sides, reach, output}
+	for _, side := range s.sides {
+		side.Seen = extent.NewSeen()
+		side.Seen.Needless = e.gave
+	}
+}
+
+func (e *extents) gave() bool { return *e.output != nil && (*e.output).Gave() }
+
+// Close gives the hint, which needs both inputs to have ended.
+func (e *extents) Close() error {
+	if e.env == nil || e.gave() {
+		return nil
+	}
+	left, right := e.sides[rows.Left], e.sides[rows.Right]
+	if hint := extent.Hint([2]string{left.Name, right.Name}, [2]*extent.Seen{left.Seen, right.Seen}, e.reach); hint != "" {
+		e.env.Warn("no rows: " + hint)
+	}
+	return nil
+}
+
+// followExtents also lets the larger input pass over what the smaller cannot reach. The
+// other way round, the join would have to hold all of the larger while the smaller waits.
+func (s *joinStage) followExtents() {
+	spec := &s.spec
+	reach := extent.Reach{Metric: spec.Metric, Distance: spec.Distance}
+	s.follow(s.env, s.space, reach, &spec.Output)
+	if s.space.self || spec.Stream != nil || spec.Algorithm != join.Symmetric && spec.Algorithm != join.Sweep && spec.Algorithm != join.NestedLoop {
+		return
+	}
+	for i, side := range spec.Sides {
+		other := spec.Sides[1-i]
+		filter, offered := side.Filter.(*extent.Filter)
+		unmatchedWanted := spec.Singles[i] != join.NoSingles && spec.Singles[i] != join.Matched
+		if !offered || unmatchedWanted || other.Live || other.Size == 0 || other.Size > side.Size {
+			continue
+		}
+		var columns []string
+		for _, column := range side.Geometry.Columns() {
+			columns = append(columns, side.Schema.Field(column).Name)
+		}
+		filter.Aim(columns, reach, side.Seen, other.Seen)
+		return
+	}
+}

@@ -1,0 +1,240 @@
+package sources
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/nearjoin/nearjoin/arrowio"
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/extent"
+	"github.com/nearjoin/nearjoin/internal/fileset"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/unify"
+)
+
+// fileSet reads the files of a folder or a glob as one input. It opens each
+// once for its schema and again for its rows, and keeps nothing open between.
+type fileSet struct {
+	name    string
+	options Options
+
+	env    *flow.Env
+	memory *flow.Reservation
+	filter *extent.Filter
+	files  []member
+	merged *unify.Schema
+
+	mutex sync.Mutex
+	// schemas has each distinct schema once, however many files share it.
+	schemas []*arrow.Schema
+}
+
+type member struct {
+	fileset.File
+	schema *arrow.Schema
+	rows   int64
+	// counted is set where the format tells its rows, as those with types of their own do.
+	counted bool
+	// blank has the columns that are text only for want of a value.
+	blank []int
+	part  int
+}
+
+func (s *fileSet) Open(ctx context.Context, env *flow.Env) (flow.Header, error) {
+	s.env, s.memory = env, env.Reserve()
+	s.memory.Grow(s.memory.Limit())
+	header := flow.Header{Name: s.name}
+	if err := s.list(); err != nil {
+		return header, fmt.Errorf("%s: %w", s.name, err)
+	}
+	if err := s.each(ctx, s.describe); err != nil {
+		return header, err
+	}
+	if err := s.findBlanks(ctx); err != nil {
+		return header, err
+	}
+	if err := s.merge(); err != nil {
+		return header, fmt.Errorf("%s: the files do not fit together: %w (read them apart, or leave some out with a glob)", s.name, err)
+	}
+	for _, file := range s.files {
+		header.Size, header.Rows = header.Size+file.Size, header.Rows+file.rows
+	}
+	if slices.ContainsFunc(s.files, func(file member) bool { return file.counted }) {
+		s.filter = newFilter(env)
+		header.Filter = s.filter
+	}
+	header.Schema = s.merged.Schema
+	return header, nil
+}
+
+func (s *fileSet) list() error {
+	set, err := fileset.List(s.name)
+	if err != nil {
+		return err
+	}
+	if len(set.Unknown) > 0 {
+		s.env.Warn(fmt.Sprintf("%s: files passed over because their names tell no format: %d, such as %s (a glob would take them)", s.name, len(set.Unknown), set.Unknown[0]))
+	}
+	if len(set.Files) == 0 {
+		return errors.New("no file with data is there or matches")
+	}
+	for _, file := range set.Files {
+		s.files = append(s.files, member{File: file})
+	}
+	return nil
+}
+
+// each works on as many files at a time as there are workers.
+func (s *fileSet) each(ctx context.Context, work func(context.Context, *member) error) error {
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(s.env.Workers())
+	for i := 0; i < len(s.files) && groupCtx.Err() == nil; i++ {
+		group.Go(func() error { return work(groupCtx, &s.files[i]) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return context.Cause(ctx)
+}
+
+// with opens one file for the length of a call.
+func with(ctx context.Context, options arrowio.ReadOptions, marks Options, use func(*fileSource, flow.Header) error) error {
+	file := &fileSource{readerSource: readerSource{name: options.Name, options: marks}}
+	err := file.openFile(ctx)
+	if err == nil {
+		var header flow.Header
+		if header, err = file.openReader(ctx, options); err == nil {
+			err = use(file, header)
+		}
+	}
+	if closeErr := file.Close(); err == nil {
+		err = closeErr
+	}
+	return err
+}
+
+// peek is with for a look that reports nothing, as the reading of the rows will.
+func (s *fileSet) peek(ctx context.Context, file *member, use func(*fileSource, flow.Header) error) error {
+	options := s.options.forReader(file.Path, s.env, s.memory.Limit()/int64(min(s.env.Workers(), len(s.files))))
+	options.OnBadRow, options.OnWarning = func(*flow.RowError) error { return nil }, nil
+	return with(ctx, options, s.options, use)
+}
+
+func (s *fileSet) describe(ctx context.Context, file *member) error {
+	return s.peek(ctx, file, func(source *fileSource, header flow.Header) error {
+		file.rows, file.counted = header.Rows, source.counted()
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		i := slices.IndexFunc(s.schemas, header.Schema.Equal)
+		if i < 0 {
+			i, s.schemas = len(s.schemas), append(s.schemas, header.Schema)
+		}
+		file.schema = s.schemas[i]
+		return nil
+	})
+}
+
+var errNoBlanks = errors.New("every column has a value")
+
+// findBlanks keeps a column that one text file leaves empty from turning the others' numbers into text.
+func (s *fileSet) findBlanks(ctx context.Context) error {
+	typed := map[string]bool{}
+	for _, schema := range s.schemas {
+		for _, field := range schema.Fields() {
+			typed[field.Name] = typed[field.Name] || field.Type.ID() != arrow.STRING
+		}
+	}
+	return s.each(ctx, func(ctx context.Context, file *member) error {
+		needed := make(flow.Columns, file.schema.NumFields())
+		for i, field := range file.schema.Fields() {
+			if needed[i] = !file.counted && field.Type.ID() == arrow.STRING && typed[field.Name]; needed[i] {
+				file.blank = append(file.blank, i)
+			}
+		}
+		if len(file.blank) == 0 {
+			return nil
+		}
+		err := s.read(ctx, s.peek, file, needed, func(batch flow.Batch) error {
+			defer batch.Record.Release()
+			file.blank = slices.DeleteFunc(file.blank, func(i int) bool { return batch.Record.Column(i).NullN() < batch.Record.Column(i).Len() })
+			if len(file.blank) == 0 {
+				return errNoBlanks
+			}
+			return nil
+		})
+		if errors.Is(err, errNoBlanks) {
+			return nil
+		}
+		return err
+	})
+}
+
+// merge makes one part of all the files that are alike, named after the first.
+func (s *fileSet) merge() (err error) {
+	var parts []unify.Part
+	partOf := map[string]int{}
+	for i := range s.files {
+		file := &s.files[i]
+		key := fmt.Sprintf("%p %v %v", file.schema, file.blank, file.counted)
+		if _, known := partOf[key]; !known {
+			fields := file.schema.Fields()
+			for _, column := range file.blank {
+				fields[column] = arrow.Field{Name: fields[column].Name, Type: arrow.Null}
+			}
+			partOf[key], parts = len(parts), append(parts, unify.Part{Name: file.Path, Schema: arrow.NewSchema(fields, nil), Inferred: !file.counted})
+		}
+		file.part = partOf[key]
+	}
+	if s.merged, err = unify.Merge(parts); err != nil {
+		return err
+	}
+	if _, err := geocol.Find(s.merged.Schema, ""); err == nil {
+		for _, part := range parts {
+			if _, err := geocol.Find(part.Schema, ""); errors.Is(err, geocol.ErrNone) {
+				s.env.Warn(part.Name + " has no geometry, unlike other files of " + s.name)
+			}
+		}
+	}
+	return nil
+}
+
+type opener func(context.Context, *member, func(*fileSource, flow.Header) error) error
+
+func (s *fileSet) read(ctx context.Context, open opener, file *member, needed flow.Columns, take func(flow.Batch) error) error {
+	return open(ctx, file, func(source *fileSource, header flow.Header) error {
+		if !header.Schema.Equal(file.schema) {
+			return fmt.Errorf("%s: the file changed while it was being read", file.Path)
+		}
+		return source.read(ctx, needed, take)
+	})
+}
+
+func (s *fileSet) Run(ctx context.Context, out *flow.Output) error {
+	defer s.memory.Shrink(s.memory.Limit())
+	ctx, needed := extent.WithFilter(ctx, s.filter), out.Needed()
+	makeRecord := needed.RecordMaker(s.merged.Schema)
+	open := func(ctx context.Context, file *member, use func(*fileSource, flow.Header) error) error {
+		return with(ctx, s.options.forReader(file.Path, s.env, s.memory.Limit()), s.options, use)
+	}
+	for i := range s.files {
+		file := &s.files[i]
+		err := s.read(ctx, open, file, s.merged.Needed(file.part, needed.Has), func(batch flow.Batch) error {
+			defer batch.Record.Release()
+			columns, err := s.merged.Columns(s.env.Allocator(), file.part, batch.Record, needed.Has)
+			if err != nil {
+				return fmt.Errorf("%s, %w", file.Path, err)
+			}
+			return out.Send(ctx, flow.Batch{Record: makeRecord(columns, int(batch.Record.NumRows())), Origin: batch.Origin})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
