@@ -2,6 +2,7 @@ package distjoin
 
 import (
 	"math"
+	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -29,7 +30,7 @@ func (e *Engine) newCouple(a, b *index) *couple {
 	c := &couple{Range: e.Range, a: a, b: b, pairing: e.Pairing, tables: rows.Tables{a.chunks, b.chunks}}
 	if e.Pairing == EarlierLeft && a != b {
 		// A row of either index may turn out to be the left one.
-		both := append(a.chunks[:len(a.chunks):len(a.chunks)], b.chunks...)
+		both := slices.Concat(a.chunks, b.chunks)
 		c.tables, c.offset = rows.Tables{both, both}, int32(len(a.chunks))
 	}
 	return c

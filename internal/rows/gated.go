@@ -9,8 +9,9 @@ import (
 // Gated returns a copy of a connected Output that waits at a gate before each
 // Send. Goroutines can then gather batches at once, and still send them in order.
 // A tracked Output does not use Send, so its callers must wait for themselves.
+// What the copy sends does not count for Gave.
 func (o *Output) Gated(wait func() error) *Output {
-	gated := *o
+	gated := &Output{env: o.env, layout: o.layout, needed: o.needed, makeRecord: o.makeRecord, tracked: o.tracked}
 	gated.Send = func(ctx context.Context, record arrow.Record) error {
 		if err := wait(); err != nil {
 			record.Release()
@@ -18,5 +19,5 @@ func (o *Output) Gated(wait func() error) *Output {
 		}
 		return o.Send(ctx, record)
 	}
-	return &gated
+	return gated
 }
