@@ -55,8 +55,8 @@ func newVictim(t *testing.T, binary, how string, toFolder bool, flags ...string)
 	seed := rand.Uint64()
 	t.Log("seed", seed)
 	// Events are close enough for a window's rows to overflow the smallest budget.
-	v := &victim{pairing: newPairing(t, how), binary: binary, how: how, events: randomEvents(seed, (kills+1)*eventsPerRound, 0.3)}
-	v.flags = append(flags, "--how", how, "--distance", v.options.Distance, "--time", "t", "--window", v.options.Window, "--lateness", v.options.Lateness,
+	v := &victim{pairing: newPairing(t, how), binary: binary, how: how, flags: flags, events: randomEvents(seed, (kills+1)*eventsPerRound, 0.3)}
+	v.flags = append(v.flags, "--how", how, "--distance", v.options.Distance, "--time", "t", "--window", v.options.Window, "--lateness", v.options.Lateness,
 		"--select", "id_left,id_right", "--group", v.source.Group, "--session-timeout", "2s", "--spill-dir", t.TempDir(), "--idle", "1h")
 	if toFolder {
 		v.folder = t.TempDir()

@@ -18,7 +18,7 @@ func show(t *testing.T, schema Schema, values ...string) string {
 	var rows []string
 	for _, value := range values {
 		if key, isTombstone := strings.CutPrefix(value, "key "); isTombstone {
-			decoder.AppendTombstone(0, []byte(key))
+			_ = decoder.AppendTombstone(0, []byte(key)) // a failure shows as a missing row
 		} else if bad := decoder.Append([]byte(value)); bad != nil {
 			rows = append(rows, "bad "+bad.Column)
 		}
@@ -68,7 +68,9 @@ func TestJSON(t *testing.T) {
 func asArrow(t *testing.T, columns, row string) (value string) {
 	schema, _ := Declare(JSON, columns)
 	decoder := schema.NewDecoder(nil, memory.DefaultAllocator)
-	decoder.Append([]byte(row))
+	if bad := decoder.Append([]byte(row)); bad != nil {
+		t.Fatal(bad)
+	}
 	record, _ := decoder.Record()
 	encoder, _ := NewEncoder(Arrow, schema.Schema, arrowio.WriteOptions{})
 	if err := encoder.Encode(record, func(encoded []byte, _, _ int) error { value = string(encoded); return nil }); err != nil {
