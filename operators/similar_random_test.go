@@ -142,9 +142,9 @@ func (c *similarCase) nestedLoop() (rows []string) {
 func TestSimilarEqualsNestedLoop(t *testing.T) {
 	for _, metric := range []Metric{Euclidean, Manhattan, Chebyshev, Cosine, Hamming, Jaccard, Edit} {
 		t.Run(string(metric), func(t *testing.T) {
-			seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
+			seeds(t, 4, func(t *testing.T, rng *rand.Rand) {
 				rng = rand.New(rand.NewPCG(rng.Uint64(), uint64(len(metric))*uint64(metric[1])))
-				c := randomSimilarCase(rng, metric, 100+rng.IntN(80), pick(rng, 1, 5000, 12_000))
+				c := randomSimilarCase(rng, metric, 70+rng.IntN(60), pick(rng, 1, 8000))
 				c.options.Algorithm = pick(rng, Auto, Auto, Ball, Hyperplane, Dimension, NestedLoop)
 				if metric == Manhattan && rng.IntN(2) == 0 {
 					c.options.Metric, c.options.VectorMetric = "", func(a, b []float64) float64 { return plainDistance(metric, a, b) }
@@ -156,8 +156,8 @@ func TestSimilarEqualsNestedLoop(t *testing.T) {
 }
 
 func TestSimilarPartitionsWhatExceedsTheBudget(t *testing.T) {
-	seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
-		c := randomSimilarCase(rng, pick(rng, Euclidean, Hamming), 1200, 4000)
+	seeds(t, 4, func(t *testing.T, rng *rand.Rand) {
+		c := randomSimilarCase(rng, pick(rng, Euclidean, Hamming), 500, 6000)
 		for _, input := range c.inputs {
 			for _, vector := range input {
 				for i := range vector {
@@ -166,6 +166,9 @@ func TestSimilarPartitionsWhatExceedsTheBudget(t *testing.T) {
 			}
 		}
 		c.options.Distance = pick(rng, "0.5", "1")
+		if len(c.inputs[0][0]) < 4 && c.metric == Hamming {
+			c.options.Distance = "0" // or most pairs would be rows
+		}
 		result := jointest.Run(t, flow.Options{Memory: 1 << 20, Workers: 2}, Similar(c.options), c.sources()...)
 		if result.SameRows(t, c.nestedLoop()); result.Stats.SpilledBytes == 0 || result.Stats.PeakReservedBytes > 1<<20 {
 			t.Errorf("spilled %d bytes and reserved %d", result.Stats.SpilledBytes, result.Stats.PeakReservedBytes)

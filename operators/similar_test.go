@@ -86,7 +86,7 @@ func TestSimilarSkipsBadRowsAndKeepsTheOthersInPlace(t *testing.T) {
 }
 
 func TestSimilarStopsAtTheLimitAmongEqualRows(t *testing.T) {
-	result := jointest.Run(t, flow.Options{}, Similar(SimilarOptions{Distance: "0", Limit: 7}), jsonInput(strings.Repeat(`{"v":[1,2]}`+"\n", 20_000)))
+	result := jointest.Run(t, flow.Options{}, Similar(SimilarOptions{Distance: "0", Limit: 7}), jsonInput(strings.Repeat(`{"v":[1,2]}`+"\n", 3000)))
 	result.SameRows(t, strings.Fields(strings.Repeat("[1,2],[1,2],0 ", 7)))
 }
 

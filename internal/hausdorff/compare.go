@@ -25,7 +25,15 @@ type comparer struct {
 
 // wanted reports whether a pair of the left shape with a right one from that number on, at that distance or more, could count.
 func (c *comparer) wanted(lower float64, right int64) bool {
-	return (&result{distance: lower, rows: [2]int64{c.left.number, right}}).compare(c.round.last.Load()) <= 0
+	last := c.round.last.Load()
+	if lower != last.distance {
+		return lower < last.distance
+	}
+	return (&result{distance: lower, rows: [2]int64{c.left.number, right}}).compare(last) <= 0
+}
+
+func (c *comparer) lower(low, high *profile) float64 {
+	return c.profiler.lower(c.left, low, high, c.round.last.Load().distance)
 }
 
 // visit goes through the right shapes, those with the most similar profiles first.
@@ -38,7 +46,7 @@ func (c *comparer) visit(ctx context.Context, b *bucket, lower float64) error {
 	}
 	var lowers [2]float64
 	for i, half := range b.halves {
-		lowers[i] = c.profiler.lower(c.left, &half.low, &half.high)
+		lowers[i] = c.lower(&half.low, &half.high)
 	}
 	first := 0
 	if lowers[1] < lowers[0] {
@@ -55,7 +63,7 @@ func (c *comparer) compareAll(ctx context.Context, shapes []*shape) error {
 	c.pairs.Reset()
 	for _, right := range shapes {
 		if c.self && right.number == c.left.number || c.once && right.number < c.left.number ||
-			!c.wanted(c.profiler.lower(c.left, &right.profile, &right.profile), right.number) {
+			!c.wanted(c.lower(&right.profile, &right.profile), right.number) {
 			continue
 		}
 		if err := c.compare(ctx, right); err != nil {

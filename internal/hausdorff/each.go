@@ -157,7 +157,7 @@ func (p *pairing) fill(ctx context.Context, into *round) error {
 				if c.round, c.blocks, c.left = into, [2]*block{left, right}, &left.shapes[i]; c.left.tree.count < p.Rank {
 					return nil
 				}
-				return cmp.Or(c.visit(ctx, root, p.profiler.lower(c.left, &root.low, &root.high)), context.Cause(ctx))
+				return cmp.Or(c.visit(ctx, root, c.lower(&root.low, &root.high)), context.Cause(ctx))
 			})
 		})
 	})

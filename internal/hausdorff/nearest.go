@@ -1,6 +1,10 @@
 package hausdorff
 
-import "github.com/nearjoin/nearjoin/internal/distance"
+import (
+	"math"
+
+	"github.com/nearjoin/nearjoin/internal/distance"
+)
 
 // step is a node that a depth-first search has yet to visit.
 type step struct {
@@ -23,9 +27,11 @@ func (s *search) nearest(v *vertex, near []item) match {
 		return m
 	}
 	point := distance.Cuboid{Low: v.at, High: v.at}
-	s.stack = s.stack[:0]
+	s.stack, s.span = s.stack[:0], s.metric.Span(m.distance)
 	for i := range near {
-		s.pushStep(&m, &point, &near[i].node, near[i].level, near[i].at, 0)
+		if !apart(&point, &near[i].box, s.span) {
+			s.pushStep(&m, &point, &near[i].node, near[i].level, near[i].at, 0)
+		}
 	}
 	for len(s.stack) > 0 {
 		next := s.stack[len(s.stack)-1]
@@ -34,7 +40,9 @@ func (s *search) nearest(v *vertex, near []item) match {
 		case next.level > 1:
 			children, siblings := s.to.children(next.level, next.at), len(s.stack)
 			for i := range children {
-				s.pushStep(&m, &point, &children[i], next.level-1, next.at*fanout+i, siblings)
+				if !apart(&point, &children[i].box, s.span) {
+					s.pushStep(&m, &point, &children[i], next.level-1, next.at*fanout+i, siblings)
+				}
 			}
 		default:
 			if s.scanLeaf(&m, v, s.to.leaf(next.at)); !s.probe && s.beaten(m.distance, m.from) {
@@ -43,6 +51,11 @@ func (s *search) nearest(v *vertex, near []item) match {
 		}
 	}
 	return m
+}
+
+// apart is a quick test that spares most distances: are two boxes more than a span apart along X or Y?
+func apart(a, b *distance.Cuboid, span float64) bool {
+	return a.Low[0]-b.High[0] > span || b.Low[0]-a.High[0] > span || a.Low[1]-b.High[1] > span || b.Low[1]-a.High[1] > span
 }
 
 // pushStep keeps the nearest of the steps from first on at the top of the stack.
@@ -60,8 +73,11 @@ func (s *search) pushStep(m *match, point *distance.Cuboid, n *node, level, at, 
 func (s *search) scanLeaf(m *match, v *vertex, others []vertex) {
 	s.distances += int64(len(others))
 	for i := range others {
+		if at := &others[i].at; math.Abs(at[0]-v.at[0]) > s.span || math.Abs(at[1]-v.at[1]) > s.span {
+			continue
+		}
 		if d := s.metric.Places(&v.at, &others[i].at); m.improvedBy(d, others[i].number) {
-			m.distance, m.to, s.hint = d, others[i].number, others[i]
+			m.distance, m.to, s.hint, s.span = d, others[i].number, others[i], s.metric.Span(d)
 		}
 	}
 }

@@ -73,8 +73,9 @@ func (p *profiler) measure(t *tree) (measures profile) {
 	return measures
 }
 
-// lower is at most the distance from a shape to any whose measures lie between low and high.
-func (p *profiler) lower(s *shape, low, high *profile) float64 {
+// lower is at most the distance from a shape to any whose measures lie between
+// low and high. It need not look further once that is sure to exceed enough.
+func (p *profiler) lower(s *shape, low, high *profile, enough float64) float64 {
 	gap := 0.0
 	if p.Rank > 1 {
 		// A few vertices may be anywhere, so only a gap between the shapes says anything.
@@ -82,16 +83,22 @@ func (p *profiler) lower(s *shape, low, high *profile) float64 {
 			gap = max(gap, -s.profile[i^1]-high[i])
 		}
 	} else {
-		for i, measure := range &s.profile {
-			if measure-high[i] > gap {
-				gap = measure - high[i]
+		// Landmarks come first, since the reaches of normalized shapes are much alike.
+		cutoff := (p.Metric.Span(enough) + s.slack) * (1 + 1e-9)
+		for i := profileLength - 1; i >= 0 && gap <= cutoff; i-- {
+			excess := s.profile[i] - high[i]
+			if !p.Directed {
+				excess = larger(excess, low[i]-s.profile[i])
 			}
-			if !p.Directed && low[i]-measure > gap {
-				gap = low[i] - measure
-			}
+			gap = larger(excess, gap)
 		}
 	}
 	return p.Metric.AtLeast(max(gap*(1-profileError)-s.slack, 0))
+}
+
+// larger is max without a branch, and right wherever its result is positive.
+func larger(a, b float64) float64 {
+	return math.Float64frombits(uint64(max(int64(math.Float64bits(a)), int64(math.Float64bits(b)))))
 }
 
 // slack covers rounding in the measures of a shape, and of any vertex near one of its own.

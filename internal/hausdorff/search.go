@@ -70,7 +70,9 @@ type search struct {
 	queued    int64
 	kept      []candidate
 	stack     []step
-	hint      vertex
+	// hint is the last partner found, and span the Span of its distance.
+	hint vertex
+	span float64
 
 	distances, insertions int64
 }
@@ -180,6 +182,9 @@ func (s *search) narrow(it item, upper float64, near []item) (entry, bool) {
 // Each face of its box touches a vertex, so no vertex of the entry is
 // farther from the tree than it can be from one such face (§5.2).
 func (s *search) consider(e *entry, other *item) {
+	if apart(&e.box, &other.box, s.metric.Span(e.upper)) {
+		return
+	}
 	lower := s.metric.Least(&e.box, &other.box)
 	if lower > e.upper {
 		return

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/nearjoin/nearjoin/internal/geom"
@@ -47,11 +48,7 @@ func (r *runner) whole(ctx context.Context) error {
 	reserved := min(r.tables[rows.Left].vertices*buildBytes, share) + min(r.tables[rows.Right].vertices*buildBytes, share)
 	r.memory.Grow(reserved)
 	defer r.memory.Shrink(reserved)
-	var trees [2]*tree
-	err := parallel.Try(r.env.Workers(), len(trees), func(_, side int) (err error) {
-		trees[side], err = r.index(ctx, r.tables[side], share)
-		return err
-	})
+	trees, err := r.index(ctx, share)
 	if err != nil {
 		return err
 	}
@@ -74,20 +71,31 @@ func (r *runner) whole(ctx context.Context) error {
 	return r.sendWhole(ctx, matches)
 }
 
-func (r *runner) index(ctx context.Context, t *table, bytes int64) (*tree, error) {
-	place := placementOf(r.Normalize, t.extent)
-	if t.vertices > min(bytes/buildBytes, math.MaxInt32) {
-		return r.pagedTree(ctx, t, place, bytes*3/4)
-	}
-	all := make([]geom.Point, 0, t.vertices)
-	err := t.eachVertices(ctx, func(points []geom.Point) error {
-		all = append(all, points...)
-		return nil
+// index builds each side's tree with so many bytes. Those on disk are built side by side,
+// and those in memory in turn on all cores, since fresh scratch memory costs more than the sorting.
+func (r *runner) index(ctx context.Context, bytes int64) (trees [2]*tree, err error) {
+	err = parallel.Try(r.env.Workers(), len(trees), func(_, side int) (err error) {
+		if t := r.tables[side]; t.vertices > min(bytes/buildBytes, math.MaxInt32) {
+			trees[side], err = r.pagedTree(ctx, t, placementOf(r.Normalize, t.extent), bytes*3/4)
+		}
+		return err
 	})
-	if err != nil {
-		return nil, err
+	var all []geom.Point
+	curve := rtree.Builder{Workers: r.env.Workers()}
+	for side, t := range r.tables {
+		if err != nil || trees[side] != nil {
+			continue
+		}
+		all = slices.Grow(all[:0], int(t.vertices))
+		err = t.eachVertices(ctx, func(points []geom.Point) error {
+			all = append(all, points...)
+			return nil
+		})
+		if err == nil {
+			trees[side] = newTree(r.Metric, all, placementOf(r.Normalize, t.extent), &curve)
+		}
 	}
-	return newTree(r.Metric, all, place, &rtree.Builder{Workers: (r.env.Workers() + 1) / 2}), nil
+	return trees, err
 }
 
 // rankOnDisk sorts all matches, for a rank so deep that those before it would not fit in memory.

@@ -25,8 +25,8 @@ type custom[T any] struct {
 
 func (c custom[T]) Footprint(itemBytes int) int { return 32 + itemBytes }
 
-func (c custom[T]) Space(items [][]byte, within float64, _ int) Space {
-	s := customSpace[T]{between: c.between, within: within, values: make([]T, len(items))}
+func (c custom[T]) Space(items [][]byte, options Options) Space {
+	s := customSpace[T]{between: c.between, within: options.Within, values: make([]T, len(items))}
 	for i, item := range items {
 		s.values[i] = c.decode(item)
 	}

@@ -49,10 +49,10 @@ type sequenceSpace struct {
 }
 
 // Space decodes the sequences.
-func (q Sequences) Space(items [][]byte, within float64, _ int) Space {
-	s := &sequenceSpace{Comparison: q.Comparison, within: math.Floor(min(within, 1<<40))}
+func (q Sequences) Space(items [][]byte, options Options) Space {
+	s := &sequenceSpace{Comparison: q.Comparison, within: math.Floor(min(options.Within, 1<<40))}
 	if q.Comparison == Jaccard {
-		s.within = min(within, 1)
+		s.within = min(options.Within, 1)
 	}
 	decode, bytes := dictionary{}.appendMembers, 0
 	if q.Text {
@@ -78,7 +78,7 @@ func (s *sequenceSpace) at(item int32) []uint32 { return s.symbols[s.starts[item
 
 func (s *sequenceSpace) Traits() Traits {
 	length := float64(len(s.symbols)) / float64(len(s.signatures))
-	t := Traits{Reach: s.within, Axes: countingAxes, GaugeCost: 12 + length, ProjectCost: 12 + length, Block: 1024}
+	t := Traits{Reach: s.within, Axes: countingAxes, GaugeCost: 12 + length, ProjectCost: 12 + length/2, Block: 1024}
 	switch s.Comparison {
 	case Edit:
 		t.GaugeCost = 20 + 5*length*math.Ceil(length/64)
@@ -160,18 +160,20 @@ func (m *sequenceMeter) Gauge(pivot int32, items []int32, out []float64) {
 
 // Project counts the symbols in a class that the axis picks. One edit changes that by at most 1.
 func (m *sequenceMeter) Project(axis int, items []int32, out []float64) {
-	// Classes hold a half of all symbols, or seven eighths and so nearly give the length.
-	salt, share, step := uint64(axis)<<56, uint64(4+axis%2*3), uint64(0)
+	// A class holds a half of all symbols, or seven eighths and so nearly gives the length. Under Hamming it changes with the place.
+	class, step := scramble(uint64(axis)), uint32(0)
 	if m.Comparison == Hamming {
-		share, step = 4, 1<<32
+		step = 7
+	} else if axis%4 == 0 {
+		class |= scramble(class) | scramble(^class)
 	}
 	for i, item := range items {
-		count, key := uint64(0), salt
+		count, turn := uint64(0), uint32(0)
 		for _, symbol := range m.at(item) {
-			count += (scramble(key^uint64(symbol))>>61 - share) >> 63
-			key += step
+			count += class >> ((symbol + turn) % 64) & 1
+			turn += step
 		}
-		out[i] = float64(count)
+		out[i] = float64(int64(count))
 	}
 }
 
@@ -199,7 +201,7 @@ func (m *sequenceMeter) Scan(a, b []int32, triangle bool, found func(a, b int32,
 //go:noinline
 func nextAlike(block []signature, low, high uint64, first, second int) int {
 	for j := range block {
-		if (first-bits.OnesCount64(block[j][0]^low))|(second-bits.OnesCount64(block[j][1]^high)) >= 0 {
+		if bits.OnesCount64(block[j][0]^low) <= first && bits.OnesCount64(block[j][1]^high) <= second {
 			return j
 		}
 	}

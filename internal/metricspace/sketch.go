@@ -1,6 +1,7 @@
 package metricspace
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -53,16 +54,19 @@ type vectorSpace struct {
 }
 
 // Space sketches the vectors.
-func (v Vectors) Space(items [][]byte, within float64, workers int) Space {
-	s := &vectorSpace{Vectors: v, items: items, within: within, gauge: v.Norm, dimensions: len(items[0]) / v.Precision.width()}
+func (v Vectors) Space(items [][]byte, options Options) Space {
+	s := &vectorSpace{Vectors: v, items: items, within: options.Within, gauge: v.Norm, dimensions: len(items[0]) / v.Precision.width()}
 	if v.Norm == Cosine {
 		s.gauge = Euclidean
 	}
 	s.stride = padded(s.dimensions)
 	s.sketches = make([]float32, len(items)*s.stride)
-	s.chooseFrame()
-	extremes := make([]float64, max(min(workers, len(items)/leastSlice), 1))
+	s.chooseFrame(cmp.Or(options.Anchors, len(items)))
+	extremes := make([]float64, max(min(options.Workers, len(items)/leastSlice), 1))
 	parallel.Slices(len(extremes), len(items), func(slice, from, to int) { extremes[slice] = s.sketch(from, to) })
+	if options.Anchors > 0 {
+		extremes[0] = farthest // another space may hold any vector
+	}
 	s.bound(slices.Max(extremes))
 	return s
 }
@@ -77,10 +81,10 @@ func (s *vectorSpace) position(room []float64, item int) []float64 {
 	return room
 }
 
-// chooseFrame takes the median of three items for the origin, and scales nearly all of a sample to within 1 of it.
-func (s *vectorSpace) chooseFrame() {
+// chooseFrame looks at so many leading items. It takes the median of three for
+// the origin, and scales nearly all of a sample to within 1 of it.
+func (s *vectorSpace) chooseFrame(count int) {
 	at := func(item int) []float64 { return s.position(make([]float64, s.dimensions), item) }
-	count := len(s.items)
 	s.origin = at(count / 2)
 	vector, last := at(0), at(count-1)
 	for i, x := range s.origin {

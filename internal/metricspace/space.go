@@ -10,9 +10,19 @@ package metricspace
 type Metric interface {
 	// Space prepares the items for finding those within a distance of each
 	// other. It keeps the slice, and knows an item by its place in it.
-	Space(items [][]byte, within float64, workers int) Space
+	Space(items [][]byte, options Options) Space
 	// Footprint is about how many bytes a Space adds to an item of that size.
 	Footprint(itemBytes int) int
+}
+
+// Options configure a Space.
+type Options struct {
+	// Within is the distance.
+	Within  float64
+	Workers int
+	// Anchors, unless 0, is a number of leading items that alone settle how gauges are
+	// taken. Gauges and Traits then hold across all spaces that start with those items.
+	Anchors int
 }
 
 // Space is a fixed list of items. It is safe for concurrent use.

@@ -11,7 +11,8 @@ const (
 	// tileRows is how many sketches are compared with a tile at once, which makes 64 pairs.
 	tileRows = 4
 	// panelBytes of tiles stay in the first-level cache while all rows pass them.
-	panelBytes = 20 << 10
+	panelBytes   = 20 << 10
+	verifyAtOnce = 64
 )
 
 type vectorMeter struct {
@@ -19,6 +20,9 @@ type vectorMeter struct {
 	tiles []float32
 	masks []uint64
 	a, b  []float64
+	// passed are the pairs that await their reported distance.
+	passed  [][2]int32
+	touched byte
 }
 
 func (s *vectorSpace) NewMeter() Meter {
@@ -56,12 +60,16 @@ func (m *vectorMeter) Scan(a, b []int32, triangle bool, found func(a, b int32, d
 					bit := bits.TrailingZeros64(mask)
 					row, column := i+bit/tileWidth, from+(first+t)*tileWidth+bit%tileWidth
 					if row < len(a) && column < to && column >= partnersFrom(row, triangle) {
-						m.verify(a[row], b[column], found)
+						m.passed = append(m.passed, [2]int32{a[row], b[column]})
 					}
 				}
 			}
+			if len(m.passed) >= verifyAtOnce {
+				m.verify(found)
+			}
 		}
 	}
+	m.verify(found)
 }
 
 // transpose leaves the spare lanes of the last tile as they are.
@@ -90,8 +98,17 @@ func (m *vectorMeter) sift(items []int32, first int) []uint64 {
 	return masks
 }
 
-func (m *vectorMeter) verify(a, b int32, found func(a, b int32, distance float64)) {
-	if d := m.Norm.between(m.Precision.decode(m.a, m.items[a]), m.Precision.decode(m.b, m.items[b])); d <= m.within {
-		found(a, b, d)
+// verify touches all the items before it measures any, so that the cache misses overlap.
+func (m *vectorMeter) verify(found func(a, b int32, distance float64)) {
+	touched := m.touched
+	for _, pair := range m.passed {
+		a, b := m.items[pair[0]], m.items[pair[1]]
+		touched += a[0] + a[len(a)/2] + a[len(a)-1] + b[0] + b[len(b)/2] + b[len(b)-1]
 	}
+	for _, pair := range m.passed {
+		if d := m.Norm.between(m.Precision.decode(m.a, m.items[pair[0]]), m.Precision.decode(m.b, m.items[pair[1]])); d <= m.within {
+			found(pair[0], pair[1], d)
+		}
+	}
+	m.passed, m.touched = m.passed[:0], touched
 }

@@ -1,8 +1,9 @@
 package metricspace
 
 import (
-	"encoding/binary"
 	"math"
+	"slices"
+	"unsafe"
 )
 
 // Norm is a metric between vectors.
@@ -27,28 +28,37 @@ const (
 
 func (p Precision) width() int { return 8 >> p }
 
-// Append encodes a vector.
+// Append encodes a vector, in the machine's own byte order.
 func (p Precision) Append(dst []byte, vector []float64) []byte {
-	for _, x := range vector {
-		if p == Single {
-			dst = binary.LittleEndian.AppendUint32(dst, math.Float32bits(float32(x)))
-		} else {
-			dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(x))
-		}
+	if p == Double {
+		return append(dst, bytesOf(vector)...)
+	}
+	start := len(dst)
+	dst = slices.Grow(dst, 4*len(vector))[:start+4*len(vector)]
+	singles := singlesOf(dst[start:])
+	for i, x := range vector {
+		singles[i] = float32(x)
 	}
 	return dst
 }
 
+func bytesOf(vector []float64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(vector))), 8*len(vector))
+}
+
+// singlesOf need not be aligned on any supported platform.
+func singlesOf(item []byte) []float32 {
+	return unsafe.Slice((*float32)(unsafe.Pointer(unsafe.SliceData(item))), len(item)/4)
+}
+
 // decode fills a vector of the right length.
 func (p Precision) decode(vector []float64, item []byte) []float64 {
-	if p == Single {
-		for i := range vector {
-			vector[i] = float64(math.Float32frombits(binary.LittleEndian.Uint32(item[4*i : 4*i+4])))
-		}
+	if p == Double {
+		copy(bytesOf(vector), item)
 		return vector
 	}
-	for i := range vector {
-		vector[i] = math.Float64frombits(binary.LittleEndian.Uint64(item[8*i : 8*i+8]))
+	for i, x := range singlesOf(item)[:len(vector)] {
+		vector[i] = float64(x)
 	}
 	return vector
 }

@@ -24,8 +24,8 @@ const (
 // Around the threshold lie six zones. The two next to it are the inner windows,
 // half a width each, and the next two the outer windows (§4.2.5):
 //
-//	   0    |  1  |  2  ‖  3  |  4  |    5
-//	      -width      threshold   +width
+//	0    |  1  |  2  ‖  3  |  4  |    5
+//	   -width      threshold   +width
 //
 // Items that are three or more zones apart cannot be a pair.
 type cut struct {
@@ -40,10 +40,11 @@ type cut struct {
 const zoneCount = 6
 
 type cutScratch struct {
-	sample [2 * cutSample]int32
-	far    [keyStretch]float64
-	keys   []float64
-	zones  []uint8
+	sample     [2 * cutSample]int32
+	sampleKeys [2 * cutSample]float64
+	far        [keyStretch]float64
+	keys       []float64
+	zones      []uint8
 }
 
 func (w *worker) costOf(variant Variant) float64 {
@@ -82,19 +83,30 @@ func (w *worker) chooseCut(t Task) (best cut, saving float64) {
 		if effort -= w.costOf(variant) * float64(len(sample)); cost > cleanSaving || effort < 0 && try > 0 {
 			break
 		}
-		for i := range sample {
-			from := t.A
-			if !t.Self && i >= len(sample)/2 {
-				from = t.B
-			}
-			sample[i] = from[w.random(len(from))]
-		}
+		w.draw(t, sample)
 		c := w.randomCut(variant, sample)
-		if share := w.placeThreshold(&c, sample); share-cost > bestGain {
-			best, saving, bestGain = c, share, share-cost
+		if w.placeThreshold(&c, sample)-cost <= bestGain {
+			continue
+		}
+		// The best of many thresholds flatters itself on the sample that it was picked from.
+		w.draw(t, sample)
+		if a, b, width := w.sortedKeys(&c, sample); savingAt(c.threshold, width, a, b)-cost > bestGain {
+			best, saving = c, savingAt(c.threshold, width, a, b)
+			bestGain = saving - cost
 		}
 	}
 	return best, saving
+}
+
+// draw fills the halves of a sample from the two sides of a task.
+func (w *worker) draw(t Task, sample []int32) {
+	for i := range sample {
+		from := t.A
+		if !t.Self && i >= len(sample)/2 {
+			from = t.B
+		}
+		sample[i] = from[w.random(len(from))]
+	}
 }
 
 // randomCut takes for a second pivot the sample's farthest from the first.
@@ -111,30 +123,38 @@ func (w *worker) randomCut(variant Variant, sample []int32) cut {
 	return c
 }
 
-// placeThreshold tries thresholds between the keys of a sample, whose halves
-// stand for the two sides. It returns the share of pairs that the best one saves.
-func (w *worker) placeThreshold(c *cut, sample []int32) (saving float64) {
-	var room [2 * cutSample]float64
-	keys, half := room[:len(sample)], len(sample)/2
-	width := w.keysOf(c, sample, keys)
-	a, b := keys[:half], keys[half:]
+func (w *worker) sortedKeys(c *cut, sample []int32) (a, b []float64, width float64) {
+	keys := w.cutter.sampleKeys[:len(sample)]
+	width = w.keysOf(c, sample, keys)
+	a, b = keys[:len(keys)/2], keys[len(keys)/2:]
 	slices.Sort(a)
 	slices.Sort(b)
-	for i := 0; i < half; i += max(half/8, 1) {
+	return a, b, width
+}
+
+// placeThreshold tries thresholds at and past the keys of a sample. It returns the share of pairs that the best one saves.
+func (w *worker) placeThreshold(c *cut, sample []int32) (saving float64) {
+	a, b, width := w.sortedKeys(c, sample)
+	for i := 0; i < len(a); i += max(len(a)/8, 1) {
 		for _, threshold := range [...]float64{a[i], min(a[i], b[i]) + width} {
-			bounds := boundsOf(threshold, width)
-			belowA, belowB := countBelow(a, &bounds), countBelow(b, &bounds)
-			saved := 0
-			for zone, before := 0, [2]int{}; zone < 3; zone++ {
-				saved += (belowA[zone]-before[0])*(half-belowB[zone+2]) + (belowB[zone]-before[1])*(half-belowA[zone+2])
-				before = [2]int{belowA[zone], belowB[zone]}
-			}
-			if share := float64(saved) / float64(half*half); share > saving {
+			if share := savingAt(threshold, width, a, b); share > saving {
 				saving, c.threshold = share, threshold
 			}
 		}
 	}
 	return saving
+}
+
+// savingAt is the share of the pairs of two lists of sorted keys that are three or more zones apart.
+func savingAt(threshold, width float64, a, b []float64) float64 {
+	bounds := boundsOf(threshold, width)
+	belowA, belowB := countBelow(a, &bounds), countBelow(b, &bounds)
+	saved, beforeA, beforeB := 0, 0, 0
+	for zone := range 3 {
+		saved += (belowA[zone]-beforeA)*(len(b)-belowB[zone+2]) + (belowB[zone]-beforeB)*(len(a)-belowA[zone+2])
+		beforeA, beforeB = belowA[zone], belowB[zone]
+	}
+	return float64(saved) / float64(len(a)*len(b))
 }
 
 // boundsOf gives the greatest key of each zone but the last.

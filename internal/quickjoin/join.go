@@ -200,19 +200,21 @@ func (w *worker) divide(t Task) []Task {
 		return nil
 	}
 	w.source.Seed(t.seed, uint64(t.size()))
-	best, saving := w.chooseCut(t)
-	if w.variant == Auto && saving < cleanSaving {
-		if parts := w.spread(t); parts != nil {
-			return parts
+	var parts []Task
+	left := t.pairs()
+	if best, saving := w.chooseCut(t); saving > 0 {
+		parts = w.apply(best, t)
+		left = pairsOf(parts)
+	}
+	if w.variant == Auto && left > (1-cleanSaving)*t.pairs() {
+		if cells := w.spread(t); cells != nil {
+			return cells
 		}
 	}
-	if saving == 0 {
+	if left >= t.pairs() {
 		return nil
 	}
-	if parts := w.apply(best, t); pairsOf(parts) < t.pairs() {
-		return parts
-	}
-	return nil
+	return parts
 }
 
 // scanOnly is the seed of a task that is part of a nested loop.

@@ -78,7 +78,7 @@ func lattice(rng *rand.Rand, count int) (items [][]byte) {
 // allDistances gives the reported distance of each pair, with a bound so wide that nothing is filtered.
 func allDistances(metric metricspace.Metric, items [][]byte) map[uint64]float64 {
 	all, task := map[uint64]float64{}, taskOf(len(items), true)
-	metric.Space(items, math.MaxFloat64, 1).NewMeter().Scan(task.A, task.A, true, func(a, b int32, d float64) { all[uint64(a)<<32|uint64(b)] = d })
+	metric.Space(items, metricspace.Options{Within: math.MaxFloat64}).NewMeter().Scan(task.A, task.A, true, func(a, b int32, d float64) { all[uint64(a)<<32|uint64(b)] = d })
 	return all
 }
 
@@ -106,7 +106,7 @@ func TestNoCutLosesAPairOnTheBound(t *testing.T) {
 			}
 		}
 		slices.Sort(want)
-		space := eager{metric.Space(items, within, 1)}
+		space := eager{metric.Space(items, metricspace.Options{Within: within})}
 		for variant := range NestedLoop + 1 {
 			if got, _ := run(t, space, variant, task); !slices.Equal(got, want) {
 				t.Fatalf("seed %d, variant %d: %d pairs, want %d", seed, variant, len(got), len(want))
@@ -117,6 +117,24 @@ func TestNoCutLosesAPairOnTheBound(t *testing.T) {
 		if got, _ := run(t, space, NestedLoop, tasksOf(router.Partition(task), task.Self)...); !slices.Equal(got, want) {
 			t.Fatalf("seed %d, many pivots: %d pairs, want %d", seed, len(got), len(want))
 		}
+	}
+}
+
+// Rows on disk are routed a stretch at a time. A stretch of outliers must not see the pivots in its own way.
+func TestRoutesAgreeAcrossSpacesWithTheSameAnchors(t *testing.T) {
+	const anchors = 3
+	routes := func(xs ...float64) []int {
+		var items [][]byte
+		for vector := range slices.Chunk(append([]float64{0, 0, 1, 3, 4, -2}, xs...), 2) {
+			items = append(items, metricspace.Double.Append(nil, vector))
+		}
+		router := NewRouter(metricspace.Vectors{}.Space(items, metricspace.Options{Within: 0.01, Anchors: anchors}))
+		router.SetPivots(taskOf(anchors, true).A)
+		return router.Route(anchors, Second)
+	}
+	outlier := []float64{1e4, 1e6}
+	if alone, among := routes(outlier...), routes(slices.Repeat(outlier, 40)...); !slices.Equal(alone, among) {
+		t.Errorf("routed to %v alone, and to %v among its like", alone, among)
 	}
 }
 
@@ -147,7 +165,7 @@ func TestClustersArePartedWithFewDistances(t *testing.T) {
 		}
 		items[i] = metricspace.Single.Append(nil, vector)
 	}
-	space := metricspace.Vectors{Precision: metricspace.Single}.Space(items, 0.24, 2)
+	space := metricspace.Vectors{Precision: metricspace.Single}.Space(items, metricspace.Options{Within: 0.24, Workers: 2})
 	for _, self := range []bool{true, false} {
 		task := taskOf(count, self)
 		want, all := run(t, space, NestedLoop, task)
@@ -169,7 +187,7 @@ func TestAnErrorEndsAJoinOfEqualItems(t *testing.T) {
 	const count = 100_000
 	items := slices.Repeat([][]byte{metricspace.Double.Append(nil, []float64{1, 2})}, count)
 	full := &list{err: errors.New("full")}
-	_, err := Join(t.Context(), eager{metricspace.Vectors{}.Space(items, 0, 1)}, Auto, taskOf(count, true), []Receiver{full})
+	_, err := Join(t.Context(), eager{metricspace.Vectors{}.Space(items, metricspace.Options{Within: 0})}, Auto, taskOf(count, true), []Receiver{full})
 	if !errors.Is(err, full.err) || len(full.pairs) == 0 || len(full.pairs) > 40*40 {
 		t.Errorf("got %v after %d pairs", err, len(full.pairs))
 	}

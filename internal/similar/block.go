@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/nearjoin/nearjoin/internal/metricspace"
 	"github.com/nearjoin/nearjoin/internal/quickjoin"
 	"github.com/nearjoin/nearjoin/internal/rows"
 )
@@ -99,7 +100,8 @@ func (j *joiner) joinBlocks(ctx context.Context, a, b *block) error {
 	for i, r := range j.receivers {
 		receivers[i], r.ctx, r.refs, r.emitter.Tables = r, ctx, list.refs, rows.Tables{list.chunks, list.chunks}
 	}
-	distances, err := quickjoin.Join(ctx, j.Metric.Space(list.items, j.Distance, workers), j.Variant, task, receivers)
+	space := j.Metric.Space(list.items, metricspace.Options{Within: j.Distance, Workers: workers})
+	distances, err := quickjoin.Join(ctx, space, j.Variant, task, receivers)
 	j.env.Count("distance_computations", distances)
 	for _, r := range j.receivers {
 		if err == nil {
@@ -117,6 +119,7 @@ type receiver struct {
 	refs    []rows.Ref
 	filter  *rows.Filter
 	emitter *rows.Emitter
+	found   [][2]int32
 	pairs   rows.Pairs
 	// waiting is set if pairs have been found since the time of the last flush.
 	waiting bool
@@ -124,27 +127,34 @@ type receiver struct {
 	err     error
 }
 
+// Pair puts the lower item first, which in a join of two inputs is the left one.
 func (r *receiver) Pair(a, b int32, distance float64) {
-	// The left input's items are listed first.
-	left, right := r.refs[min(a, b)], r.refs[max(a, b)]
-	if chunks := r.emitter.Tables[rows.Left]; r.self && chunks[left.Source].Number(int(left.Row)) > chunks[right.Source].Number(int(right.Row)) {
-		left, right = right, left
-	}
-	r.add(left, right, distance)
-	if r.mirrored {
-		r.add(right, left, distance)
-	}
-	if r.waiting = true; r.pairs.Len() >= pairsAtOnce {
+	r.found, r.pairs.Distances = append(r.found, [2]int32{min(a, b), max(a, b)}), append(r.pairs.Distances, distance)
+	if r.waiting = true; len(r.found) >= pairsAtOnce {
 		r.passOn()
 	}
 }
 
-func (r *receiver) add(left, right rows.Ref, distance float64) {
-	r.pairs.Add(left, right)
-	r.pairs.Distances = append(r.pairs.Distances, distance)
+// resolve finds the rows of many pairs in one loop, so that the cache misses overlap.
+func (r *receiver) resolve() {
+	for _, items := range r.found {
+		r.pairs.Add(r.refs[items[rows.Left]], r.refs[items[rows.Right]])
+	}
+	r.found = r.found[:0]
+	lefts, rights, chunks := r.pairs.Refs[rows.Left], r.pairs.Refs[rows.Right], r.emitter.Tables[rows.Left]
+	for i := 0; r.self && i < len(lefts); i++ {
+		if left, right := lefts[i], rights[i]; chunks[left.Source].Number(int(left.Row)) > chunks[right.Source].Number(int(right.Row)) {
+			lefts[i], rights[i] = right, left
+		}
+	}
+	if r.mirrored {
+		r.pairs.Refs = [2][]rows.Ref{append(lefts, rights...), append(rights, lefts...)}
+		r.pairs.Distances = append(r.pairs.Distances, r.pairs.Distances...)
+	}
 }
 
 func (r *receiver) passOn() {
+	r.resolve()
 	if r.err == nil {
 		r.err = r.filter.Apply(r.emitter.Tables, &r.pairs)
 	}

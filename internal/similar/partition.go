@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/parallel"
+	"github.com/nearjoin/nearjoin/internal/metricspace"
 	"github.com/nearjoin/nearjoin/internal/quickjoin"
 )
 
@@ -109,7 +110,8 @@ func (j *joiner) choosePivots(ctx context.Context, a, b *pile) (pivots [][]byte,
 		trial.B, items = numbers(len(items), len(items)+len(more)), append(items, more...)
 		bytes[1], weights[1] = float64(b.bytes), float64(b.bytes)/float64(len(more))
 	}
-	router, least := quickjoin.NewRouter(j.Metric.Space(items, j.Distance, 1)), j.passes(bytes[0], bytes[1], b == nil)
+	router := quickjoin.NewRouter(j.Metric.Space(items, metricspace.Options{Within: j.Distance}))
+	least := j.passes(bytes[0], bytes[1], b == nil)
 	most := int(min(max(j.room/(8*leastBuffer), 2), quickjoin.MostCells, int64(len(trial.A)+1)/2))
 	few := min(int(3*(bytes[0]+bytes[1]))/int(j.room), most)
 	for try, count := range []int{few, most, few} {
@@ -181,7 +183,8 @@ func (j *joiner) route(records [][]byte, role quickjoin.Role, pivots [][]byte, p
 		items = append(items, item)
 	}
 	workers := min(j.env.Workers(), 1+len(records)/mostSample)
-	space := j.Metric.Space(items, j.Distance, workers)
+	// The two rows of a pair may be routed in different spaces, which must therefore agree.
+	space := j.Metric.Space(items, metricspace.Options{Within: j.Distance, Workers: workers, Anchors: len(pivots)})
 	const endOfRecord = math.MaxUint16
 	routes := make([][]uint16, workers)
 	err := parallel.Try(workers, workers, func(_, slice int) error {
