@@ -35,6 +35,9 @@ func (p *Plan) sinkOf(s *step) flow.Sink {
 	if s.isTopic() || s.isFolder() {
 		return p.streamSink(s)
 	}
+	if s.isMap() {
+		return p.mapSink(s)
+	}
 	if s.inputs[0].to.command == indexCommand {
 		return sinks.Index(s.path, sinks.IndexOptions{})
 	}
@@ -89,7 +92,7 @@ func (p *Plan) checkEnding(reader *step) error {
 			continue
 		}
 		changes := slices.ContainsFunc(optionNames(rowOptions), reader.has)
-		if reader.command != nil || changes || reader.path == standardStream || p.formatOf(reader) != format {
+		if reader.command != nil || changes || reader.isMap() || reader.path == standardStream || p.formatOf(reader) != format {
 			return p.mistake(input.at, fmt.Errorf("%s must be written unchanged to a file, such as places.%s", input.to.kind, format))
 		}
 	}

@@ -84,7 +84,7 @@ func (p *Plan) addUpTo(s *step, streams map[*step]flow.Stream) {
 	if s.command == nil {
 		streams[s] = p.graph.From(p.sourceOf(s))
 	} else {
-		streams[s] = addStage(s, streams)
+		streams[s] = p.addStage(s, streams)
 	}
 }
 

@@ -69,11 +69,11 @@ var runOptions = append([]Option{
 	{Name: "quiet", Short: "q", Help: "print no warnings, progress or closing line"},
 }, topicRunOptions...)
 
-var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for, or to a FOLDER/ or a kafka:// topic (default: standard output)"}
+var outputFlag = Option{Name: "output", Short: "o", Value: "FILE", Help: "write to this file, in the format that its name stands for (.html is a map), or to a FOLDER/ or a kafka:// topic (default: standard output)"}
 
 // outputOptions are a sink's.
 var outputOptions = append([]Option{
-	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows or table (default: a table on a terminal, otherwise csv)"},
+	{Name: "format", Value: "FORMAT", Help: "csv, tsv, jsonl, geojson, parquet, arrow, arrows, html (a map) or table (default: a table on a terminal, otherwise csv)"},
 	{Name: "escape-formulas", Help: "in CSV and TSV, put an apostrophe before text that a spreadsheet might run as a formula"},
 }, streamOutputOptions...)
 

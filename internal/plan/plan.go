@@ -38,6 +38,7 @@ type Plan struct {
 	graph *flow.Graph
 	// owners has the step of each node of the graph.
 	owners    []*step
+	drawings  map[*step]*drawing
 	badRows   *badRows
 	lateRows  *leftOut
 	statsPath string
@@ -96,17 +97,18 @@ func (p *Plan) warn(message string) {
 
 func (p *Plan) addSteps() {
 	streams := map[*step]flow.Stream{}
+	p.findMaps()
 	for _, s := range p.sources {
 		streams[s] = p.graph.From(p.sourceOf(s))
 		p.claimNodes(s)
 	}
 	for _, s := range p.stages {
-		streams[s] = addStage(s, streams)
+		streams[s] = p.addStage(s, streams)
 		p.claimNodes(s)
 	}
 	for _, s := range p.sinks {
-		streams[s] = applyRowOptions(streams[s.inputs[0].to], s.values)
-		if p.readsTopics() && !s.has("select") && s.inputs[0].to.endsIn() == "" {
+		streams[s] = p.rowsFor(s, streams[s.inputs[0].to])
+		if p.readsTopics() && !s.has("select") && !s.isMap() && s.inputs[0].to.endsIn() == "" {
 			streams[s] = streams[s].Via(operators.Select("*")) // without the columns of the messages' envelopes
 		}
 		p.claimNodes(s)
@@ -118,7 +120,7 @@ func (p *Plan) addSteps() {
 	}
 }
 
-func addStage(s *step, streams map[*step]flow.Stream) flow.Stream {
+func (p *Plan) addStage(s *step, streams map[*step]flow.Stream) flow.Stream {
 	inputs := make([]flow.Stream, len(s.inputs))
 	for i, input := range s.inputs {
 		inputs[i] = streams[input.to]
@@ -126,6 +128,10 @@ func addStage(s *step, streams map[*step]flow.Stream) flow.Stream {
 			inputs[i] = inputs[i].Via(geometryChoice{geometry, crs})
 		}
 	}
+	return p.buildDrawn(s, inputs)
+}
+
+func build(s *step, inputs []flow.Stream) flow.Stream {
 	stream := s.command.build(inputs, s.values)
 	if s.has("limit") && s.count("limit", 0) == 0 {
 		stream = stream.Via(operators.Limit(0)) // to a stage's own option, 0 means no limit

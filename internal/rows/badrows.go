@@ -69,7 +69,7 @@ func (s *Side) rowError(batch flow.Batch, fault geocol.Fault) *flow.RowError {
 func rowAsJSON(record arrow.Record, row int) string {
 	text := []byte{'{'}
 	for i, column := range record.Columns() {
-		if column.DataType().ID() == arrow.NULL {
+		if column.DataType().ID() == arrow.NULL || IsCarried(record.Schema().Field(i)) {
 			continue
 		}
 		if len(text) > 1 {

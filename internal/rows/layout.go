@@ -136,7 +136,7 @@ func (l Layout) Select(names []string) (Layout, error) {
 		selected[i] = l[position]
 		selected[i].Field = Chosen(selected[i].Field)
 	}
-	return selected, nil
+	return append(selected, l.carried()...), nil
 }
 
 // Positions finds each named column of a schema.
