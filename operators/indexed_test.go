@@ -72,7 +72,7 @@ func TestIndexedJoinsEqualNestedLoop(t *testing.T) {
 		t.Logf("%+v, %+v", c.options, options)
 		result := jointest.Run(t, options, Join(c.options), c.indexedSources(t, rng)...)
 		result.SameRows(t, c.nestedLoop())
-		if ran := result.Stage.Labels["algorithm"]; ran != string(c.options.Algorithm) && c.options.Metric != Sphere {
+		if ran := result.Stage.Labels["algorithm"]; ran != string(c.options.Algorithm) && c.options.Metric != Sphere && (c.right != nil || c.window < 0) {
 			t.Errorf("ran %s", ran)
 		}
 	})

@@ -21,6 +21,9 @@ func (s *joinStage) useIndexes() {
 	switch {
 	case asked == "" || asked == Auto:
 		spec.Algorithm = s.fastest(indexes)
+	case asked == SlotIndex && s.space.self && spec.Sides[rows.Left].Timed && indexes[rows.Left] != nil:
+		// Reading skips rows with bad times, and so would know the rest by other numbers than the index does.
+		spec.Algorithm = join.Tree
 	case asked == Tree || asked == SlotIndex:
 		spec.Algorithm = s.nearestPossible(indexes)
 	}
@@ -46,8 +49,11 @@ func (s *joinStage) fastest(indexes [2]*index.File) join.Algorithm {
 	case indexes[rows.Left] != nil && indexes[rows.Right] != nil:
 		return join.Tree
 	}
+	const leastRowBytes = 64
 	for side, file := range indexes {
-		if other := sides[1-side]; file != nil && other.Rows > 0 && other.Rows <= file.Rows()/2 {
+		// Few rows leave blocks unread, and if neither side fits, only one need be spilled.
+		other := sides[1-side].Rows
+		if file != nil && other > 0 && (other <= file.Rows()/2 || min(other, file.Rows())*leastRowBytes > s.memory.Limit()) {
 			return join.SlotIndex
 		}
 	}

@@ -31,15 +31,7 @@ func (j *joiner) read(ctx context.Context, group *errgroup.Group, inputs []*flow
 				if chunk == nil {
 					return nil
 				}
-				chunk.Shapes.SetAllowance(&j.prepared)
-				if j.Self != TwoInputs {
-					chunk.Retain()
-					if err := take(rows.Right, j.newPart(rows.Right, chunk)); err != nil {
-						chunk.Release()
-						return err
-					}
-				}
-				return take(side, j.newPart(side, chunk))
+				return j.deal(side, chunk, take)
 			})
 			if err != nil {
 				return err
@@ -50,6 +42,19 @@ func (j *joiner) read(ctx context.Context, group *errgroup.Group, inputs []*flow
 			return nil
 		})
 	}
+}
+
+// deal takes over a chunk and hands it on as a part, to both sides in a self-join.
+func (j *joiner) deal(side int, chunk *rows.Chunk, take func(side int, p *part) error) error {
+	chunk.Shapes.SetAllowance(&j.prepared)
+	if j.Self != TwoInputs {
+		chunk.Retain()
+		if err := take(rows.Right, j.newPart(rows.Right, chunk)); err != nil {
+			chunk.Release()
+			return err
+		}
+	}
+	return take(side, j.newPart(side, chunk))
 }
 
 // arrivals is what waits on one side for its next step.
