@@ -35,7 +35,7 @@ var (
 	}
 	shapeAdvice = map[similar.Shape]string{
 		similar.Unusable:   "name a column of strings or lists, or columns of numbers",
-		similar.JSON:       "for arrays use euclidean, manhattan, chebyshev, cosine, hamming or jaccard",
+		similar.JSON:       "it holds JSON of mixed types; for arrays use another metric, and for strings add --as-text",
 		similar.Number:     "for a number use euclidean; --as-text reads digits as a string",
 		similar.NumberList: "for lists of numbers use euclidean, manhattan, chebyshev, cosine, hamming or jaccard",
 		similar.WordList:   "for lists of strings use jaccard or hamming",

@@ -31,6 +31,9 @@ func TestSimilarReadsValuesAndRefusesBadOnes(t *testing.T) {
 		{Jaccard, "1", "[9007199254740993,1] [9007199254740992,1]", "[9007199254740993,1.5]", "0.6666666666666666;1"},
 		{Hamming, "9", "[9007199254740993,-1]", "[9007199254740992,-1.0] [9007199254740993,-1]", "1;0"},
 		{Hamming, "1", `"süd" "sud" "rot"`, "", "1"},
+		{Hamming, "9", `[1,"a",true] ["1","a",1]`, "", "1"},
+		{Jaccard, "1", "[18446744073709551617,1] [18446744073709551616,1]", "", "0.6666666666666666"},
+		{Jaccard, "1", `[1,"a"] [[1]]`, "", "error: line 2, column v: value 1 is neither a number nor a string"},
 		{Cosine, "0", "[0.1,0.7] [0.1,0.7] [0.7,0.1]", "", "0"},
 		{"", "1", "[1,2] [1]", "", "error: input.jsonl line 2, column v: the value has length 1, but the first had length 2"},
 		{"", "1", "[1,2]", "[1,2,3]", "error: line 1, column v: the value has length 3"},
@@ -68,6 +71,9 @@ func TestSimilarReadsEveryKindOfList(t *testing.T) {
 		result := jointest.Run(t, flow.Options{BatchRows: 3}, Similar(SimilarOptions{Distance: "5", Select: []string{"distance"}}), input)
 		result.SameRows(t, []string{"5"})
 	}
+	words := &arrow.DictionaryType{IndexType: numbers.Int8, ValueType: arrow.BinaryTypes.String}
+	stage := Similar(SimilarOptions{Columns: []string{"v"}, Distance: "1", Select: []string{"distance"}})
+	jointest.Run(t, flow.Options{}, stage, oneColumn(t, arrow.Field{Type: words, Nullable: true}, `["ab",null,"ab","b"]`)).SameRows(t, []string{"0", "1", "1"})
 	input := oneColumn(t, arrow.Field{Type: arrow.ListOf(numbers.Float32)}, `[[1,2],[3,"NaN"]]`)
 	expectRowsOrError(t, jointest.Run(t, flow.Options{}, Similar(SimilarOptions{Distance: "1"}), input), "error: value 2 is NaN")
 }

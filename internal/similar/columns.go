@@ -126,7 +126,7 @@ func floatAdder[T float32 | float64](values []T) adder {
 		if v.form.numeric() {
 			numbers, finite := v.numbers, true
 			for _, x := range values[from:to] {
-				numbers, finite = append(numbers, float64(x)), finite && x-x == 0
+				numbers, finite = append(numbers, float64(x)), finite && isFinite(float64(x))
 			}
 			if finite {
 				v.numbers, v.length = numbers, len(numbers)

@@ -51,9 +51,11 @@ func (v *value) refuse(cause string) {
 	}
 }
 
+func isFinite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
 func (v *value) addFloat(x float64) {
 	switch {
-	case x-x != 0:
+	case !isFinite(x):
 		v.refuse(fmt.Sprintf("is %v, which has no distance", x))
 		return
 	case v.form.numeric():
