@@ -1,11 +1,16 @@
 package operators
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"time"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/distjoin"
 	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/track"
 )
 
 // The algorithms of Closest. Inputs that do not fit in memory always take Staged.
@@ -29,6 +34,10 @@ type ClosestOptions struct {
 	// MinDistance and MaxDistance, such as "0.5" or "500m", are inclusive bounds.
 	MinDistance, MaxDistance string
 	Metric                   Metric
+	// Window, such as "1m", orders the pairs of each such stretch of time apart,
+	// as soon as it has passed, and Limit then holds for each. Time, DateOrder, Lateness and
+	// Idle are as in JoinOptions.
+	Window, Time, DateOrder, Lateness, Idle string
 	// Where is a condition on the columns of a pair. Like the bounds, it applies before Semi and Limit.
 	Where string
 	// Select picks and orders the output columns.
@@ -49,6 +58,7 @@ func Closest(options ClosestOptions) flow.Stage { return &closestStage{options: 
 type closestStage struct {
 	ranking
 	options ClosestOptions
+	window  time.Duration
 }
 
 func (s *closestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
@@ -57,9 +67,8 @@ func (s *closestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Head
 	return s.opened(
 		func() error { return checkInputs("closest", inputs, 1, 2) },
 		func() error { return s.open(env, inputs, [2]string{o.LeftGeometry, o.RightGeometry}, o.Limit) },
-		func() error { return needEnd("closest", s.space.inputs()...) },
 		func() error { return s.measure(o.Metric, o.MinDistance, o.MaxDistance) },
-		s.chooseAlgorithm, s.layOutPairs,
+		s.chooseAlgorithm, s.layOutPairs, s.followStreams,
 	)
 }
 
@@ -83,6 +92,41 @@ func (s *closestStage) layOutPairs() error {
 	return nil
 }
 
+func (s *closestStage) followStreams() error {
+	o, inputs := s.options, s.space.inputs()
+	t, err := parseTiming(o.Window, o.Time, o.DateOrder, o.Lateness, o.Idle)
+	if err != nil {
+		return err
+	}
+	if !t.windowed {
+		for _, side := range inputs {
+			err = cmp.Or(err, needEnd("closest without --window", side), ask(side, track.Reading{Whole: true}))
+		}
+		return err
+	}
+	if s.window = t.window; t.window == 0 {
+		return errors.New("--window must be longer than 0 for closest")
+	}
+	timed, err := t.haveTimes(s.space.sides)
+	s.header.Track = trackOf(inputs...)
+	for i, side := range inputs {
+		switch {
+		case err != nil:
+		case !timed[i]:
+			err = fmt.Errorf("closest --window needs times on both sides, and %s has none (name a column of both with --time, or use nearest)", side.Name)
+		case s.header.Track != nil && s.header.Track.Resumable && !isTopic(side):
+			err = fmt.Errorf("--group cannot resume closest, because %s cannot be read again from a given time (use two topics)", side.Name)
+		default:
+			reading, errTime := t.keepTime(side)
+			err = cmp.Or(errTime, ask(side, reading))
+		}
+	}
+	return err
+}
+
 func (s *closestStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	if s.window > 0 {
+		return s.engine(out).ClosestInWindows(ctx, inputs, s.window)
+	}
 	return untilLimit(s.engine(out).ClosestOf(ctx, inputs))
 }

@@ -22,16 +22,12 @@ func (s *joinStage) followStreams() error {
 	if err != nil {
 		return err
 	}
-	stream := &join.Stream{VersionColumn: -1}
+	stream := &join.Stream{}
 	if stream.Tables, err = s.findTables(t, timed); err != nil {
 		return err
 	}
-	if o.RightKey != "" {
-		key, err := rows.Positions(sides[rows.Right].Schema, []string{o.RightKey})
-		if err != nil {
-			return fmt.Errorf("--right-key: %s: %w", sides[rows.Right].Name, err)
-		}
-		stream.VersionColumn = sides[rows.Right].Keep(key[0])
+	if stream.Versions, err = s.space.versionsBy(o.RightKey); err != nil {
+		return err
 	}
 	windowed := t.windowed && stream.Tables == [2]bool{}
 	if err := s.askTopics(t, windowed, stream.Tables); err != nil {
@@ -55,8 +51,6 @@ func (s *joinStage) followStreams() error {
 func (s *joinStage) findTables(t timing, timed [2]bool) (tables [2]bool, err error) {
 	left, right := s.space.sides[rows.Left], s.space.sides[rows.Right]
 	switch {
-	case s.options.RightKey != "" && s.space.self:
-		return tables, errors.New("--right-key needs a second input")
 	case s.options.RightKey != "" && t.windowed:
 		return tables, errors.New("--right-key makes the right input a table, which has no --window (drop one of them)")
 	case s.options.RightKey != "":

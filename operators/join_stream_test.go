@@ -129,44 +129,49 @@ func randomStreamCase(t *testing.T, rng *rand.Rand) *joinCase {
 	return c
 }
 
+// runWithRestarts reads the tables as topics, is killed or paused several times, and gives the rows committed.
+func runWithRestarts(t *testing.T, rng *rand.Rand, stage func() flow.Stage, tables ...*jointest.Table) jointest.Result {
+	var topics []*fakeTopic
+	for _, table := range tables {
+		if table != nil {
+			topics = append(topics, &fakeTopic{table: table, watermark: track.Dawn, rng: rand.New(rand.NewPCG(rng.Uint64(), 0))})
+		}
+	}
+	sink := &transactions{}
+	// The last two runs reach the end; the second of them must add nothing.
+	for run, runs := 0, 6; run < runs; run++ {
+		options := jointest.RandomOptions(rng)
+		mem := memory.NewCheckedAllocator(memory.NewGoAllocator())
+		options.Allocator, options.SpillDir = mem, t.TempDir()
+		graph, streams := flow.NewGraph(options), []flow.Stream{}
+		for _, topic := range topics {
+			if topic.end = topic.table.Len(); run < runs-2 {
+				topic.end = min(topic.delivered+rng.IntN(150), topic.table.Len())
+			}
+			streams = append(streams, graph.From(topic))
+		}
+		if sink.marksToLive, sink.positions = rng.IntN(5), nil; run >= runs-2 {
+			sink.marksToLive = 0
+		}
+		streams[0].Via(stage(), streams[1:]...).To(sink)
+		if err := graph.Run(t.Context()); err != nil && !errors.Is(err, errKilled) {
+			t.Fatal(err)
+		}
+		mem.AssertSize(t, 0)
+		for _, position := range sink.positions {
+			cursor := position.Cursor.(fakeCursor)
+			cursor.topic.commit(cursor.offset, position)
+		}
+	}
+	return jointest.Result{Rows: sink.committed}
+}
+
 func TestStreamsLoseAndRepeatNothingAcrossRestarts(t *testing.T) {
 	seeds(t, 40, func(t *testing.T, rng *rand.Rand) {
 		t.Parallel() // it mostly sleeps
-		c, sink := randomStreamCase(t, rng), &transactions{}
-		topics := []*fakeTopic{{table: c.left}}
-		if c.right != nil {
-			topics = append(topics, &fakeTopic{table: c.right})
-		}
-		for _, topic := range topics {
-			topic.watermark, topic.rng = track.Dawn, rand.New(rand.NewPCG(rng.Uint64(), 0))
-		}
-		// The last two runs reach the end; the second of them must add nothing.
-		for run, runs := 0, 6; run < runs; run++ {
-			options := jointest.RandomOptions(rng)
-			mem := memory.NewCheckedAllocator(memory.NewGoAllocator())
-			options.Allocator, options.SpillDir = mem, t.TempDir()
-			graph, streams := flow.NewGraph(options), []flow.Stream{}
-			for _, topic := range topics {
-				if topic.end = topic.table.Len(); run < runs-2 {
-					topic.end = min(topic.delivered+rng.IntN(150), topic.table.Len())
-				}
-				streams = append(streams, graph.From(topic))
-			}
-			if sink.marksToLive, sink.positions = rng.IntN(5), nil; run >= runs-2 {
-				sink.marksToLive = 0
-			}
-			streams[0].Via(Join(c.options), streams[1:]...).To(sink)
-			if err := graph.Run(t.Context()); err != nil && !errors.Is(err, errKilled) {
-				t.Fatal(err)
-			}
-			mem.AssertSize(t, 0)
-			for _, position := range sink.positions {
-				cursor := position.Cursor.(fakeCursor)
-				cursor.topic.commit(cursor.offset, position)
-			}
-		}
+		c := randomStreamCase(t, rng)
 		t.Logf("%+v, self-join %t", c.options, c.right == nil)
-		jointest.Result{Rows: sink.committed}.SameRows(t, c.nestedLoop())
+		runWithRestarts(t, rng, func() flow.Stage { return Join(c.options) }, c.left, c.right).SameRows(t, c.nestedLoop())
 	})
 }
 

@@ -26,17 +26,12 @@ func (s limitStage) Open(_ context.Context, _ *flow.Env, inputs []flow.Header) (
 func (s limitStage) Prune(needed flow.Columns) []flow.Columns { return []flow.Columns{needed} }
 
 func (s limitStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
-	remaining := int64(s)
-	if remaining == 0 {
+	if s == 0 {
 		return nil
 	}
+	limiter := rows.NewLimiter(out, int64(s))
 	return untilLimit(inputs[0].Each(ctx, func(batch flow.Batch) error {
-		defer batch.Record.Release()
-		length := min(batch.Record.NumRows(), remaining)
-		remaining -= length
-		if err := out.Send(ctx, flow.Batch{Record: batch.Record.NewSlice(0, length), Origin: batch.Origin}); err != nil || remaining > 0 {
-			return err
-		}
-		return rows.ErrLimit
+		batch.Track = nil
+		return limiter.Send(ctx, batch)
 	}))
 }

@@ -168,7 +168,7 @@ func (s *multijoinStage) Prune(needed flow.Columns) []flow.Columns {
 }
 
 func (s *multijoinStage) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
-	s.spec.Output.Send = rows.Limited(out, s.options.Limit)
+	s.spec.Output.Send = rows.NewLimiter(out, s.options.Limit).Send
 	loaded, err := multiway.Load(ctx, s.env, s.memory, s.spec, inputs)
 	if err != nil {
 		return err

@@ -30,6 +30,8 @@ type NearestOptions struct {
 	Metric      Metric
 	// How is Inner, or Left to keep rows that have no neighbour.
 	How How
+	// RightKey is as in JoinOptions.
+	RightKey string
 	// Where is a condition on the columns of a pair. It applies before K, so it cannot read "rank".
 	Where string
 	// Select picks and orders the output columns.
@@ -90,15 +92,18 @@ func (s *nearestStage) layOutPairs() error {
 }
 
 // followStreams makes a right topic a table, and lets the left side's marks through.
-func (s *nearestStage) followStreams() error {
+func (s *nearestStage) followStreams() (err error) {
 	left, right := s.space.sides[rows.Left], s.space.sides[rows.Right]
+	if s.spec.Versions, err = s.space.versionsBy(s.options.RightKey); err != nil {
+		return err
+	}
 	if s.options.Limit == 0 {
 		s.header.Track = trackOf(left)
 	}
 	if s.rightIsTopic = !s.space.self && isTopic(right); !s.rightIsTopic {
 		return cmp.Or(needEnd("nearest", right), ask(left, track.Reading{Whole: s.space.self}))
 	}
-	return cmp.Or(ask(left, track.Reading{}), ask(right, track.Reading{Table: true}))
+	return cmp.Or(ask(left, track.Reading{}), ask(right, track.Reading{Table: true, Key: s.options.RightKey}))
 }
 
 // stored is the right input's index, if the left rows are so few that searching it beats reading it.

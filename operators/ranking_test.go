@@ -241,8 +241,12 @@ func TestEverySpillFaultStopsARanking(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 1))
 	c := plainRankCase(t, rng, 24, 25_000, jointest.Points(9))
 	for name, newStage := range map[string]func(ranking) flow.Stage{
-		"closest": func(r ranking) flow.Stage { return &closestStage{r, ClosestOptions{Select: pairColumns, Limit: 20}} },
-		"semi":    func(r ranking) flow.Stage { return &closestStage{r, ClosestOptions{Select: pairColumns, Semi: true}} },
+		"closest": func(r ranking) flow.Stage {
+			return &closestStage{ranking: r, options: ClosestOptions{Select: pairColumns, Limit: 20}}
+		},
+		"semi": func(r ranking) flow.Stage {
+			return &closestStage{ranking: r, options: ClosestOptions{Select: pairColumns, Semi: true}}
+		},
 		"nearest": func(r ranking) flow.Stage { return &nearestStage{ranking: r, options: NearestOptions{How: Left}} },
 		"browse": func(r ranking) flow.Stage {
 			return &browseStage{ranking: r, options: BrowseOptions{From: "POINT(1 2)"}}

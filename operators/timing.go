@@ -100,6 +100,18 @@ func (t timing) keepTime(side *rows.Side) (track.Reading, error) {
 	return reading, nil
 }
 
+// versionsBy makes the right side a table that changes, if there is a key.
+func (s *space) versionsBy(key string) (*rows.Versions, error) {
+	if key == "" {
+		return nil, nil
+	}
+	if s.self {
+		return nil, errors.New("--right-key needs a second input")
+	}
+	versions, err := rows.NewVersions(s.sides[rows.Right], key)
+	return versions, inOption("--right-key: "+s.sides[rows.Right].Name, err)
+}
+
 // ask tells a side how to read, if it is a topic.
 func ask(side *rows.Side, reading track.Reading) error {
 	if !isTopic(side) {

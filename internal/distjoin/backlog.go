@@ -7,9 +7,11 @@ import (
 	"github.com/nearjoin/nearjoin/spill"
 )
 
-// backlog holds the left rows that come before the right side is ready: the first in memory, the rest in a file.
+// backlog holds rows that must wait, such as left rows that come before the
+// right side is ready: the first in memory, the rest in a file.
 type backlog struct {
 	e      *Engine
+	side   int
 	chunks []*rows.Chunk
 	bytes  int64
 	file   *spill.File
@@ -51,19 +53,41 @@ func (b *backlog) drain(ctx context.Context, take func(*rows.Chunk) error) error
 	if b.file == nil {
 		return nil
 	}
-	_, batchBytes := b.e.env.BatchLimits()
-	unpacker, remaining := rows.Unpacker{Side: b.e.Sides[rows.Left]}, b.file.Records()
-	return eachRecord(ctx, b.file, func(record []byte) error {
-		unpacker.Add(record)
-		if remaining--; remaining > 0 && unpacker.Bytes() < batchBytes {
-			return nil
-		}
-		chunk, err := unpacker.Chunk(b.e.env.Allocator())
-		if err != nil {
-			return err
-		}
-		return take(chunk)
-	})
+	into := b.e.newCollector(b.side, take)
+	if err := eachRecord(ctx, b.file, into.add); err != nil {
+		return err
+	}
+	return into.flush()
+}
+
+// collector hands packed rows over as chunks of a batch's size.
+type collector struct {
+	e        *Engine
+	unpacker rows.Unpacker
+	take     func(*rows.Chunk) error
+}
+
+func (e *Engine) newCollector(side int, take func(*rows.Chunk) error) *collector {
+	return &collector{e: e, unpacker: rows.Unpacker{Side: e.Sides[side]}, take: take}
+}
+
+func (c *collector) add(record []byte) error {
+	c.unpacker.Add(record)
+	if _, batchBytes := c.e.env.BatchLimits(); c.unpacker.Bytes() < batchBytes {
+		return nil
+	}
+	return c.flush()
+}
+
+func (c *collector) flush() error {
+	if c.unpacker.Len() == 0 {
+		return nil
+	}
+	chunk, err := c.unpacker.Chunk(c.e.env.Allocator())
+	if err != nil {
+		return err
+	}
+	return c.take(chunk)
 }
 
 func (b *backlog) clear() {

@@ -174,7 +174,7 @@ func (b *blocks) evict(bytes int64) {
 		}
 		b.loaded -= block.bytes()
 		b.recent.Remove(block.place)
-		b.e.prepared.shrink(block.index.chunks[0].Shapes.PreparedBytes())
+		b.e.prepared.Shrink(block.index.chunks[0].Shapes.PreparedBytes())
 		block.index.chunks[0].Release()
 		block.index, block.place = nil, nil
 	}

@@ -92,7 +92,7 @@ func (e *Engine) closestInMemory(ctx context.Context, c *couple) error {
 	const leastRoom, mostPairs = 512, 16 << 20
 	workers, bytes := len(e.workers), e.spare()*7/8
 	if c.a.points && c.b.points {
-		bytes += e.prepared.limit - e.prepared.used.Load() // points are never prepared
+		bytes += e.prepared.Limit - e.prepared.Used() // points are never prepared
 	}
 	mostRoom := max(int(min(bytes/(2*pairBytes), mostPairs))/workers, leastRoom)
 	tasks := c.tasks(64 * workers)

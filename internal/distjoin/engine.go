@@ -3,7 +3,6 @@ package distjoin
 import (
 	"context"
 	"sync"
-	"sync/atomic"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/distance"
@@ -54,6 +53,8 @@ type Spec struct {
 	// For nearest neighbours.
 	K                      int
 	AllTies, KeepUnmatched bool
+	// Versions is set if the right rows replace one another.
+	Versions *rows.Versions
 }
 
 // Engine does the work of one stage. Its methods are for one goroutine, but
@@ -63,7 +64,7 @@ type Engine struct {
 	env      *flow.Env
 	memory   *flow.Reservation
 	store    *spill.Store
-	prepared allowance
+	prepared rows.Allowance
 	// working is the memory for tables and for searching them.
 	working int64
 	workers []*worker
@@ -95,9 +96,9 @@ func New(env *flow.Env, memory *flow.Reservation, store *spill.Store, spec Spec)
 	const leastWorkerBytes, bytesInPiece = 256 << 10, 96
 	limit := memory.Limit()
 	_, batchBytes := env.BatchLimits()
-	e := &Engine{Spec: spec, env: env, memory: memory, store: store, prepared: allowance{limit: limit / 8, memory: memory}}
+	e := &Engine{Spec: spec, env: env, memory: memory, store: store, prepared: rows.Allowance{Limit: limit / 8, Memory: memory}}
 	// The workers together hold pairs and output worth about three batches.
-	e.working = limit - e.prepared.limit - 3*int64(batchBytes)
+	e.working = limit - e.prepared.Limit - 3*int64(batchBytes)
 	e.workers = make([]*worker, min(int64(env.Workers()), max(limit/leastWorkerBytes, 1)))
 	e.steps = e.newBuilder(len(e.workers))
 	e.pieceRows = max(batchBytes/len(e.workers)/bytesInPiece, 64)
@@ -132,7 +133,7 @@ func (e *Engine) report() {
 
 // spare is the working memory that nothing holds.
 func (e *Engine) spare() int64 {
-	return max(e.working-e.memory.Used()+e.prepared.used.Load(), e.working/16)
+	return max(e.working-e.memory.Used()+e.prepared.Used(), e.working/16)
 }
 
 // reserve records memory that is held until the result is called.
@@ -151,7 +152,7 @@ func (e *Engine) drop(chunks ...*rows.Chunk) {
 	for _, chunk := range chunks {
 		e.memory.Shrink(chunk.Bytes())
 		if chunk.Release() {
-			e.prepared.shrink(chunk.Shapes.PreparedBytes())
+			e.prepared.Shrink(chunk.Shapes.PreparedBytes())
 		}
 	}
 }
@@ -174,9 +175,6 @@ func (e *Engine) inOrder(ctx context.Context, tables rows.Tables, pieces int, fi
 		w.awaitTurn = func() error { return turns.await(piece) }
 		defer func() { w.awaitTurn = nil }()
 		err := fill(w, piece)
-		if err == nil && e.Sides[rows.Left].Track != nil {
-			err = w.awaitTurn() // tracked batches pass no gate
-		}
 		if err == nil {
 			err = w.send(ctx, tables)
 		}
@@ -212,25 +210,4 @@ func (t *turns) pass(piece int, err error) error {
 	t.next, t.err = piece+1, err
 	t.changed.Broadcast()
 	return err
-}
-
-// allowance is the memory that prepared geometry may take.
-type allowance struct {
-	limit  int64
-	used   atomic.Int64
-	memory *flow.Reservation
-}
-
-func (a *allowance) TryGrow(bytes int64) bool {
-	if a.used.Add(bytes) > a.limit {
-		a.used.Add(-bytes)
-		return false
-	}
-	a.memory.Grow(bytes)
-	return true
-}
-
-func (a *allowance) shrink(bytes int64) {
-	a.used.Add(-bytes)
-	a.memory.Shrink(bytes)
 }

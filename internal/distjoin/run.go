@@ -13,16 +13,24 @@ import (
 // Searching has the rest, and the space in which they were indexed.
 const tablesShare = 0.9
 
+// newTables divides a fraction of the working memory between the sides, or gives it to the one table of EarlierLeft.
+func (e *Engine) newTables(fraction float64) []*Table {
+	if e.Pairing == EarlierLeft {
+		return []*Table{e.NewTable(rows.Left, fraction)}
+	}
+	return []*Table{e.NewTable(rows.Left, fraction/2), e.NewTable(rows.Right, fraction/2)}
+}
+
+func closeAll(tables []*Table) {
+	for _, table := range tables {
+		table.Close()
+	}
+}
+
 // ClosestOf reads the inputs, of which a self-join has one, and sends their pairs in order.
 func (e *Engine) ClosestOf(ctx context.Context, inputs []*flow.Input) error {
-	tables := make([]*Table, 2)
-	if e.Pairing == EarlierLeft {
-		tables = tables[:1]
-	}
-	for side := range tables {
-		tables[side] = e.NewTable(side, tablesShare/float64(len(tables)))
-		defer tables[side].Close()
-	}
+	tables := e.newTables(tablesShare)
+	defer closeAll(tables)
 	readers, reading := errgroup.WithContext(ctx)
 	for side, input := range inputs {
 		readers.Go(func() error {

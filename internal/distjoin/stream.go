@@ -25,8 +25,10 @@ type arrival struct {
 	side  int
 	chunk *rows.Chunk
 	mark  *track.Mark
-	ended bool
-	err   error
+	// replayed and settled are as in track.Rows.
+	replayed, settled bool
+	ended             bool
+	err               error
 }
 
 // stream takes both inputs as they come, so that it cannot stall their source.
@@ -34,8 +36,9 @@ type stream struct {
 	e     *Engine
 	right *Table
 	// ready is set once the right side is complete, or for a topic has caught up.
-	ready   bool
-	backlog backlog
+	ready    bool
+	backlog  backlog
+	changing changing
 
 	step     *Step
 	stepRows int
@@ -52,6 +55,7 @@ type stream struct {
 // later rows count for the left rows that come after them.
 func (e *Engine) Nearest(ctx context.Context, inputs []*flow.Input, rightIsTopic bool) error {
 	s := &stream{e: e, right: e.NewTable(rows.Right, RightShare), backlog: backlog{e: e}, stepRows: firstStepRows}
+	s.changing = changing{e: e, log: backlog{e: e, side: rows.Right}}
 	defer s.close()
 	arrivals, stop := e.arrivals(ctx, inputs)
 	defer stop()
@@ -95,15 +99,11 @@ func (e *Engine) arrivals(ctx context.Context, inputs []*flow.Input) (_ <-chan a
 			err := e.Sides[side].ReadTracked(ctx, e.env, input, func(chunk *rows.Chunk, stamps *track.Rows) error {
 				a := arrival{side: side, chunk: chunk}
 				if stamps != nil {
-					a.mark = stamps.Mark
+					a.mark, a.replayed, a.settled = stamps.Mark, stamps.Replayed, stamps.Settled
 				}
 				if chunk != nil && len(inputs) == 1 {
 					chunk.Retain()
-					hand(arrival{side: rows.Right, chunk: chunk})
-				}
-				if chunk != nil && side == rows.Left && stamps != nil && stamps.Replayed {
-					chunk.Release() // an earlier run has answered these rows
-					a.chunk = nil
+					hand(arrival{side: rows.Right, chunk: chunk, settled: a.settled})
 				}
 				hand(a)
 				return nil
@@ -125,7 +125,7 @@ func (s *stream) takeRight(ctx context.Context, chunk *rows.Chunk, complete bool
 			chunk.Release()
 			return err
 		}
-		if err := s.right.Add(chunk); err != nil {
+		if err := s.addRight(ctx, chunk); err != nil {
 			return err
 		}
 	}
@@ -140,8 +140,17 @@ func (s *stream) takeRight(ctx context.Context, chunk *rows.Chunk, complete bool
 	return s.markRows(ctx, mark)
 }
 
+func (s *stream) addRight(ctx context.Context, chunk *rows.Chunk) error {
+	if s.e.Versions != nil {
+		return s.changing.add(ctx, chunk)
+	}
+	return s.right.Add(chunk)
+}
+
 func (s *stream) takeLeft(ctx context.Context, a arrival) (err error) {
-	if a.chunk != nil {
+	if a.chunk != nil && a.replayed {
+		a.chunk.Release() // an earlier run has answered these rows
+	} else if a.chunk != nil {
 		if s.mark = nil; s.ready {
 			err = s.add(ctx, a.chunk)
 		} else {
@@ -164,7 +173,10 @@ func (s *stream) markRows(ctx context.Context, mark *track.Mark) error {
 
 func (s *stream) add(ctx context.Context, chunk *rows.Chunk) (err error) {
 	if s.step == nil {
-		if s.step, err = s.e.NewStep(ctx, s.right); err != nil {
+		if s.right, err = s.changing.current(ctx, s.right); err == nil {
+			s.step, err = s.e.NewStep(ctx, s.right)
+		}
+		if err != nil {
 			chunk.Release()
 			return err
 		}
@@ -209,5 +221,6 @@ func (s *stream) close() {
 		s.step.Close()
 	}
 	s.backlog.clear()
+	s.changing.log.clear()
 	s.right.Close()
 }

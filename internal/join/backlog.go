@@ -136,7 +136,7 @@ func (s *streams) expireBacklog(ctx context.Context) error {
 			return expired
 		})
 	}
-	if s.backlog.cost(rows.Left)+s.backlog.cost(rows.Right)+s.versions.bytes > s.shares.kept/2 && !s.versions.areStale(s.past) {
+	if s.backlog.cost(rows.Left)+s.backlog.cost(rows.Right)+s.Stream.Versions.Bytes() > s.shares.kept/2 && !s.Stream.Versions.AreStale() {
 		return nil
 	}
 	return s.reload(ctx)
@@ -146,7 +146,7 @@ func (s *streams) expireBacklog(ctx context.Context) error {
 func (s *streams) reload(ctx context.Context) error {
 	old := s.backlog
 	defer old.remove()
-	defer clear(s.past.replaced)
+	defer s.Stream.Versions.Forget()
 	list, err := old.list()
 	if s.backlog = nil; err != nil {
 		return err
@@ -158,7 +158,7 @@ func (s *streams) reload(ctx context.Context) error {
 		}
 		from := s.newLoader(side, s.shares.working)
 		from.skip = func(mark uint8, number int64) bool {
-			return mark&guest != 0 || s.Stream.Tables[side] && s.past.isReplaced(number)
+			return mark&guest != 0 || s.Stream.Tables[side] && s.Stream.Versions.IsReplaced(number)
 		}
 		err := from.load(ctx, all, 1, func(p *part) error {
 			for row := range p.marks {

@@ -124,7 +124,7 @@ func (s *streams) expire(ctx context.Context) error {
 	for side := range s.sides {
 		s.releaseSegments(s.sides[side].takeExpired(s.sides[side].keepFrom, s.Sides[side].Timed)...)
 	}
-	if s.versions.areStale(s.past) {
+	if s.Stream.Versions.AreStale() {
 		return s.dropReplaced()
 	}
 	return nil

@@ -2,9 +2,9 @@ package join
 
 import (
 	"context"
-	"sync/atomic"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
@@ -15,7 +15,7 @@ type joiner struct {
 	store    *spill.Store
 	memory   *flow.Reservation
 	shares   shares
-	prepared allowance
+	prepared rows.Allowance
 	tallies  [2]*tally
 	top      *top
 	// past is nil unless the join is of streams.
@@ -52,7 +52,7 @@ func (j *joiner) divideMemory() {
 	}
 	s.step, s.buffers = s.working/14, s.working/12
 	s.kept = s.working - 3*s.step - s.buffers
-	j.shares, j.prepared.limit, j.prepared.memory = s, s.prepared, j.memory
+	j.shares, j.prepared.Limit, j.prepared.Memory = s, s.prepared, j.memory
 }
 
 // Run joins the inputs, of which a self-join has one. The store takes what memory cannot.
@@ -95,25 +95,4 @@ func Run(ctx context.Context, env *flow.Env, memory *flow.Reservation, store *sp
 func (j *joiner) reserve(bytes int64) (release func()) {
 	j.memory.Grow(bytes)
 	return func() { j.memory.Shrink(bytes) }
-}
-
-// allowance is the memory that prepared geometry may take.
-type allowance struct {
-	limit  int64
-	used   atomic.Int64
-	memory *flow.Reservation
-}
-
-func (a *allowance) TryGrow(bytes int64) bool {
-	if a.used.Add(bytes) > a.limit {
-		a.used.Add(-bytes)
-		return false
-	}
-	a.memory.Grow(bytes)
-	return true
-}
-
-func (a *allowance) shrink(bytes int64) {
-	a.used.Add(-bytes)
-	a.memory.Shrink(bytes)
 }

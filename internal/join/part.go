@@ -54,7 +54,7 @@ func (j *joiner) release(parts ...*part) {
 	for _, p := range parts {
 		j.memory.Shrink(p.bytes)
 		if p.Release() {
-			j.prepared.shrink(p.Shapes.PreparedBytes())
+			j.prepared.Shrink(p.Shapes.PreparedBytes())
 		}
 	}
 }

@@ -18,18 +18,11 @@ type past struct {
 	wasDue  [2]int64
 	// due is the time before which a side's rows can get no more partners.
 	due [2]int64
-	// replaced holds the numbers of right rows that have a newer version.
-	replaced map[int64]struct{}
 }
 
 func (h *past) isNew(left *part, i int, right *part, j int) bool {
 	l, r := left.Number(i), right.Number(j)
 	return (l >= h.paired[rows.Left] || r >= h.paired[rows.Right]) && (l >= h.replayed[rows.Left] || r >= h.replayed[rows.Right])
-}
-
-func (h *past) isReplaced(number int64) bool {
-	_, replaced := h.replaced[number]
-	return replaced
 }
 
 // isDue reports whether a row is to be settled now.

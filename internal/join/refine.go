@@ -157,7 +157,7 @@ func (w *worker) eligible(left *part, i int, right *part, j int) bool {
 		return false
 	case left.Times != nil && apart(left.Times[i], right.Times[j]) > uint64(w.Window):
 		return false
-	case w.past != nil && (w.past.isReplaced(right.Number(j)) || !w.hasSingles() && !w.past.isNew(left, i, right, j)):
+	case w.past != nil && (w.Stream.Versions.IsReplaced(right.Number(j)) || !w.hasSingles() && !w.past.isNew(left, i, right, j)):
 		return false
 	case w.firstMatchDecides(rows.Left) && atomic.LoadUint32(&left.matches[i]) > 0:
 		return false

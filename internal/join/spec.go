@@ -79,9 +79,8 @@ type Spec struct {
 type Stream struct {
 	// A table is read first, never expires, and has no singles. At most one side is.
 	Tables [2]bool
-	// VersionColumn, if it is not negative, is the place in a right chunk of
-	// the key by which a newer row replaces an older.
-	VersionColumn int
+	// Versions is set if the right rows replace one another.
+	Versions *rows.Versions
 	// Resumable is set if a later run may carry on from any mark.
 	Resumable bool
 }

@@ -40,9 +40,8 @@ func (s *streamSide) watermark() int64 {
 // streams is the join of inputs that may never end.
 type streams struct {
 	*team
-	intake   *intake
-	sides    [2]streamSide
-	versions versions
+	intake *intake
+	sides  [2]streamSide
 	// backlog holds all rows, in place of the windows, while they do not fit in memory.
 	backlog *backlog
 
@@ -235,8 +234,10 @@ func (s *streams) admit(ctx context.Context, side int, taken arrivals) error {
 		own.mark = taken.mark
 	}
 	own.taken, own.ended = own.taken+int64(taken.rows), taken.ended
-	if side == rows.Right && s.Stream.VersionColumn >= 0 {
-		s.noteVersions(taken.parts)
+	if side == rows.Right && s.Stream.Versions != nil {
+		for _, p := range taken.parts {
+			s.memory.Grow(s.Stream.Versions.Note(p.Chunk))
+		}
 	}
 	if len(taken.parts) == 0 {
 		return nil
@@ -251,7 +252,7 @@ func (s *streams) step(ctx context.Context, side int, parts []*part) error {
 		return s.addToBacklog(ctx, side, parts)
 	}
 	own, other := &s.sides[side], &s.sides[1-side]
-	spare := s.shares.kept - own.bytes - other.bytes - s.versions.bytes
+	spare := s.shares.kept - own.bytes - other.bytes - s.Stream.Versions.Bytes()
 	fresh := s.pack(side, parts)
 	// A table's later rows meet only the stream's later rows.
 	if !s.Stream.Tables[side] {

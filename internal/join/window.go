@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/eventtime"
+	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 	"github.com/nearjoin/nearjoin/internal/track"
 )
@@ -108,7 +109,7 @@ func (s *streams) tidy(side, probing int, spare int64) error {
 // that have been replaced. A slow stream would otherwise leave a part for every row.
 func (s *streams) repack(side int, old *segment) (*segment, error) {
 	into := s.newLoader(side, s.shares.working)
-	into.skip = func(_ uint8, number int64) bool { return s.Stream.Tables[side] && s.past.isReplaced(number) }
+	into.skip = func(_ uint8, number int64) bool { return s.Stream.Tables[side] && s.Stream.Versions.IsReplaced(number) }
 	var parts []*part
 	var record []byte
 	var err error
@@ -132,4 +133,20 @@ func (s *streams) repack(side int, old *segment) (*segment, error) {
 		fill()
 	}
 	return s.pack(side, parts), err
+}
+
+func (s *streams) dropReplaced() (err error) {
+	table := &s.sides[rows.Right]
+	for _, old := range table.takeAll() {
+		if err == nil {
+			old, err = s.repack(rows.Right, old)
+		}
+		if len(old.parts) == 0 {
+			s.releaseSegments(old)
+		} else {
+			table.add(old)
+		}
+	}
+	s.Stream.Versions.Forget()
+	return err
 }

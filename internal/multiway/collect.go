@@ -4,9 +4,9 @@ import (
 	"context"
 	"sync"
 
-	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 
+	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -67,7 +67,8 @@ func (c *collector) shapeOf(input int) shape {
 }
 
 // collect takes over a record of left and right tuples.
-func (c *collector) collect(ctx context.Context, pairs arrow.Record) error {
+func (c *collector) collect(ctx context.Context, batch flow.Batch) error {
+	pairs := batch.Record
 	defer pairs.Release()
 	c.mutex.Lock()
 	defer c.mutex.Unlock()

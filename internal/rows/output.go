@@ -2,8 +2,6 @@ package rows
 
 import (
 	"context"
-	"errors"
-	"sync"
 	"sync/atomic"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -12,9 +10,6 @@ import (
 	"github.com/nearjoin/nearjoin/internal/gather"
 	"github.com/nearjoin/nearjoin/internal/track"
 )
-
-// ErrLimit tells a stage that it has given all the rows that were asked for.
-var ErrLimit = errors.New("the limit is reached")
 
 // pairBytes is what an Emitter holds for a pair: two refs, their renamed copies, a distance and a count.
 const pairBytes = 48
@@ -25,22 +20,43 @@ type Output struct {
 	layout     Layout
 	needed     flow.Columns
 	makeRecord func([]arrow.Array, int) arrow.Record
-	// Send takes each record. It is set before any pair comes.
-	Send func(context.Context, arrow.Record) error
-	// tracked takes the place of Send where batches carry their rows' identities and marks.
+	// Send takes each batch. It is set, or Connect is called, before any pair comes.
+	Send func(context.Context, flow.Batch) error
+	// tracked is set where batches carry their rows' identities and marks.
 	tracked *flow.Output
-	gave    atomic.Bool
+	gave    *atomic.Bool
+	limiter *Limiter
 }
 
 // Gave reports whether any row has been sent.
 func (o *Output) Gave() bool { return o.gave.Load() }
 
-// Connect sends the batches to a stage's output, up to a limit (see Limited).
-// If that output's header has a Track, they carry their rows' identities.
+// Connect sends the batches to a stage's output. After limit rows, unless that
+// is 0, sending returns ErrLimit. If the output's header has a Track, batches
+// carry their rows' identities.
 func (o *Output) Connect(out *flow.Output, header flow.Header, limit int64) {
-	if o.Send = Limited(out, limit); header.Track != nil {
+	if header.Track != nil {
 		o.tracked = out
 	}
+	o.limiter = NewLimiter(out, limit)
+	o.Send = o.limiter.Send
+}
+
+// Renew allows as many rows again. Nothing may be sending.
+func (o *Output) Renew() { o.limiter.renew() }
+
+// Gated returns a copy of a connected Output that waits at a gate before each
+// Send. Goroutines can then gather batches at once, and still send them in order.
+func (o *Output) Gated(wait func() error) *Output {
+	gated := &Output{env: o.env, layout: o.layout, needed: o.needed, makeRecord: o.makeRecord, tracked: o.tracked, gave: o.gave}
+	gated.Send = func(ctx context.Context, batch flow.Batch) error {
+		if err := wait(); err != nil {
+			batch.Record.Release()
+			return err
+		}
+		return o.Send(ctx, batch)
+	}
+	return gated
 }
 
 // Mark passes a mark on, if the output is tracked. Every Emitter must have been flushed.
@@ -63,27 +79,7 @@ func (o *Output) Mark(ctx context.Context, mark *track.Mark) error {
 
 // NewOutput makes the sides keep the needed columns of the layout.
 func NewOutput(env *flow.Env, layout Layout, needed flow.Columns, sides [2]*Side) *Output {
-	return &Output{env: env, layout: layout.bind(sides, needed), needed: needed, makeRecord: needed.RecordMaker(layout.Schema())}
-}
-
-// Limited returns a Send function, safe for concurrent use, that passes on at
-// most limit rows and then returns ErrLimit. A limit of 0 is none.
-func Limited(out *flow.Output, limit int64) func(context.Context, arrow.Record) error {
-	if limit == 0 {
-		return func(ctx context.Context, record arrow.Record) error { return out.Send(ctx, flow.Batch{Record: record}) }
-	}
-	var sending sync.Mutex
-	return func(ctx context.Context, record arrow.Record) error {
-		defer record.Release()
-		sending.Lock()
-		defer sending.Unlock()
-		length := min(record.NumRows(), limit)
-		limit -= length
-		if err := out.Send(ctx, flow.Batch{Record: record.NewSlice(0, length)}); err != nil || limit > 0 {
-			return err
-		}
-		return ErrLimit
-	}
+	return &Output{env: env, layout: layout.bind(sides, needed), needed: needed, makeRecord: needed.RecordMaker(layout.Schema()), gave: new(atomic.Bool)}
 }
 
 // Emitter collects pairs into batches. It belongs to one goroutine.
@@ -127,12 +123,11 @@ func (e *Emitter) Flush(ctx context.Context) error {
 	defer e.pending.Reset()
 	return e.assembler.each(e.Tables, e.pending, func(columns []arrow.Array, from, to int) error {
 		e.output.gave.Store(true)
-		record := e.output.makeRecord(columns, to-from)
-		if e.output.tracked == nil {
-			return e.output.Send(ctx, record)
+		batch := flow.Batch{Record: e.output.makeRecord(columns, to-from)}
+		if e.output.tracked != nil {
+			batch.Track = &track.Rows{IDs: e.identities(Left, from, to), Partners: e.identities(Right, from, to)}
 		}
-		stamps := &track.Rows{IDs: e.identities(Left, from, to), Partners: e.identities(Right, from, to)}
-		return e.output.tracked.Send(ctx, flow.Batch{Record: record, Track: stamps})
+		return e.output.Send(ctx, batch)
 	})
 }
 

@@ -140,8 +140,8 @@ func (c *TupleCondition) Admit(input int, chunk *Chunk) ([]bool, error) {
 // TupleOutput turns the tuples that meet a condition into a stage's batches.
 type TupleOutput struct {
 	Condition TupleCondition
-	// Send takes each record. It is set before any tuple comes.
-	Send func(context.Context, arrow.Record) error
+	// Send takes each batch. It is set before any tuple comes.
+	Send func(context.Context, flow.Batch) error
 
 	env        *flow.Env
 	columns    boundLayout
@@ -185,7 +185,7 @@ func (s *TupleSender) Send(ctx context.Context, tables [][]*Chunk, tuples *Tuple
 		}
 	}
 	return s.each(s.output.columns, tables, tuples, func(columns []arrow.Array, from, to int) error {
-		return s.output.Send(ctx, s.output.makeRecord(columns, to-from))
+		return s.output.Send(ctx, flow.Batch{Record: s.output.makeRecord(columns, to-from)})
 	})
 }
 

@@ -1,0 +1,33 @@
+package rows
+
+import (
+	"sync/atomic"
+
+	"github.com/nearjoin/nearjoin/flow"
+)
+
+// Allowance is the part of a reservation that prepared geometry may take.
+type Allowance struct {
+	Limit  int64
+	Memory *flow.Reservation
+	used   atomic.Int64
+}
+
+// TryGrow grants the bytes if they fit.
+func (a *Allowance) TryGrow(bytes int64) bool {
+	if a.used.Add(bytes) > a.Limit {
+		a.used.Add(-bytes)
+		return false
+	}
+	a.Memory.Grow(bytes)
+	return true
+}
+
+// Shrink takes back what was granted.
+func (a *Allowance) Shrink(bytes int64) {
+	a.used.Add(-bytes)
+	a.Memory.Shrink(bytes)
+}
+
+// Used is what is granted now.
+func (a *Allowance) Used() int64 { return a.used.Load() }
