@@ -91,9 +91,10 @@ func (c *comparer) compareAll(ctx context.Context, shapes []*shape) error {
 // compare notes the pair if it belongs in the round. It gives up at the first vertex that shows it to be too far.
 func (c *comparer) compare(ctx context.Context, right *shape) (err error) {
 	shapes, matches, ceiling := [2]*shape{c.left, right}, [2]match{noMatch, noMatch}, c.round.last.Load().distance
+	views := [2]view{{tree: c.blocks[rows.Left].treeOf(c.Spec, c.left)}, {tree: c.blocks[rows.Right].treeOf(c.Spec, right)}}
 	c.reached.Store(0)
 	for side := range c.directions() {
-		matches[side], err = c.search.run(ctx, view{tree: shapes[side].tree}, view{tree: shapes[1-side].tree}, ceiling)
+		matches[side], err = c.search.run(ctx, views[side], views[1-side], ceiling)
 		if err != nil || matches[side].distance > ceiling {
 			return err
 		}

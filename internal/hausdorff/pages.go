@@ -52,7 +52,7 @@ func (r *runner) pagedTree(ctx context.Context, t *table, place placement, bytes
 	if err := cmp.Or(p.write(ctx, sorted, r.Metric, place), p.file.Flush()); err != nil {
 		return nil, err
 	}
-	paged := &tree{count: t.vertices, pages: p, levels: make([][]node, p.level)}
+	paged := &tree{pages: p, levels: make([][]node, p.level)}
 	for reader := p.file.Reader(); int64(len(p.starts)) < p.file.Records(); {
 		p.starts = append(p.starts, reader.Position())
 		page, err := p.read(reader)

@@ -1,12 +1,15 @@
 package hausdorff
 
 import (
+	"cmp"
 	"context"
+	"sync/atomic"
 
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
+	"github.com/nearjoin/nearjoin/spill"
 )
 
 const (
@@ -20,11 +23,13 @@ const (
 
 // shape is one row, ready to be compared.
 type shape struct {
-	tree    *tree
-	profile profile
-	slack   float64
-	ref     rows.Ref
-	number  int64
+	// tree is nil until it is needed, if the profile was read from disk.
+	tree     atomic.Pointer[tree]
+	vertices int64
+	profile  profile
+	slack    float64
+	ref      rows.Ref
+	number   int64
 }
 
 // block is a run of a table's shapes.
@@ -87,6 +92,8 @@ func newBucket(shapes []*shape, depth int) *bucket {
 type shelf struct {
 	*table
 	only *block
+	// profiles has those of all shapes, in order, after one pass over several blocks.
+	profiles *spill.File
 }
 
 func (s *shelf) close() {
@@ -109,13 +116,17 @@ func (s *shelf) eachBlock(ctx context.Context, p *profiler, leastVertices int64,
 	b, first := &block{}, true
 	defer func() { s.drop(b) }()
 	var room []geom.Point
+	source := s.newPass(p)
 	err := s.each(ctx, func(chunk *rows.Chunk) error {
 		for row := range chunk.Len() {
 			if room = appendRow(room[:0], chunk.Shapes, row); int64(len(room)) < leastVertices {
 				continue
 			}
 			if b.bytes >= s.memory.Limit()/4 {
-				if err := take(s.prepare(b, p)); err != nil {
+				if err := source.prepare(b); err != nil {
+					return err
+				}
+				if err := take(b); err != nil {
 					return err
 				}
 				s.drop(b)
@@ -128,9 +139,12 @@ func (s *shelf) eachBlock(ctx context.Context, p *profiler, leastVertices int64,
 	if err != nil || len(b.shapes) == 0 {
 		return err
 	}
-	last := s.prepare(b, p)
+	last := b
 	if first {
+		s.measure(b, p)
 		s.only, b = b, &block{}
+	} else if err := cmp.Or(source.prepare(b), source.finish()); err != nil {
+		return err
 	}
 	return take(last)
 }
@@ -143,7 +157,7 @@ func (s *shelf) add(b *block, chunk *rows.Chunk, row, vertices int) {
 			bytes += chunk.Bytes()
 		}
 	}
-	b.shapes = append(b.shapes, shape{ref: rows.Ref{Source: int32(len(b.chunks) - 1), Row: int32(row)}, number: chunk.Number(row)})
+	b.shapes = append(b.shapes, shape{ref: rows.Ref{Source: int32(len(b.chunks) - 1), Row: int32(row)}, number: chunk.Number(row), vertices: int64(vertices)})
 	b.bytes += bytes
 	s.memory.Grow(bytes)
 }
@@ -152,16 +166,76 @@ func (b *block) appendVertices(dst []geom.Point, s *shape) []geom.Point {
 	return appendRow(dst, b.chunks[s.ref.Source].Shapes, int(s.ref.Row))
 }
 
-func (s *shelf) prepare(b *block, p *profiler) *block {
+// treeOf builds a shape's tree if it has none. Two goroutines that both do so build the same.
+func (b *block) treeOf(spec *Spec, s *shape) *tree {
+	t := s.tree.Load()
+	if t == nil {
+		points := b.appendVertices(make([]geom.Point, 0, s.vertices), s)
+		t = newTree(spec.Metric, points, placementOf(spec.Normalize, geom.BoxOf(points)), new(rtree.Builder))
+		s.tree.Store(t)
+	}
+	return t
+}
+
+func (s *shelf) measure(b *block, p *profiler) {
 	parallel.Slices(min(s.env.Workers(), len(b.shapes)), len(b.shapes), func(_, from, to int) {
-		var points []geom.Point
-		var curve rtree.Builder
 		for i := from; i < to; i++ {
 			shape := &b.shapes[i]
-			points = b.appendVertices(points[:0], shape)
-			shape.tree = newTree(s.Metric, points, placementOf(s.Normalize, geom.BoxOf(points)), &curve)
-			shape.profile, shape.slack = p.measure(shape.tree), p.slack(shape.tree)
+			t := b.treeOf(s.Spec, shape)
+			shape.profile, shape.slack = p.measure(t), p.slack(t)
 		}
 	})
-	return b
+}
+
+// pass gives the blocks of a shelf their profiles. It reads them back if it can, and otherwise saves them.
+type pass struct {
+	*shelf
+	profiler *profiler
+	saved    *spill.Reader
+	saving   *spill.File
+}
+
+func (s *shelf) newPass(p *profiler) *pass {
+	if s.profiles != nil {
+		return &pass{shelf: s, saved: s.profiles.Reader()}
+	}
+	return &pass{shelf: s, profiler: p, saving: s.store.NewFile(rowBuffer)}
+}
+
+func (p *pass) prepare(b *block) (err error) {
+	if p.saved == nil {
+		p.measure(b, p.profiler)
+	}
+	var record []byte
+	for i := 0; i < len(b.shapes) && err == nil; i++ {
+		if s := &b.shapes[i]; p.saved == nil {
+			record = s.appendProfile(record[:0])
+			err = p.saving.Append(record)
+		} else if record, err = p.saved.Next(); err == nil {
+			s.readProfile(record)
+		}
+	}
+	return err
+}
+
+func (p *pass) finish() error {
+	if p.saving == nil {
+		return nil
+	}
+	p.profiles = p.saving
+	return p.saving.Flush()
+}
+
+func (s *shape) appendProfile(dst []byte) []byte {
+	for _, measure := range &s.profile {
+		dst = appendFloat(dst, measure)
+	}
+	return appendFloat(dst, s.slack)
+}
+
+func (s *shape) readProfile(record []byte) {
+	for i := range s.profile {
+		s.profile[i] = floatAt(record, i)
+	}
+	s.slack = floatAt(record, profileLength)
 }

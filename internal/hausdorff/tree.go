@@ -38,7 +38,6 @@ type item struct {
 
 // tree is a packed R-tree over vertices.
 type tree struct {
-	count int64
 	// levels[h-1] has the nodes of level h, and the last the root alone.
 	levels   [][]node
 	vertices []vertex
@@ -50,7 +49,7 @@ func (t *tree) root() item { return item{node: t.levels[len(t.levels)-1][0], lev
 
 // newTree indexes some points, which are numbered by their positions.
 func newTree(metric distance.Metric, points []geom.Point, place placement, curve *rtree.Builder) *tree {
-	t := &tree{count: int64(len(points)), vertices: make([]vertex, len(points))}
+	t := &tree{vertices: make([]vertex, len(points))}
 	var order []uint64
 	if len(points) > leastSorted {
 		// Counting from one of the points keeps close ones far from the origin apart in float32.
