@@ -78,7 +78,7 @@ func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
 	case t.column == "":
 		return have, errors.New("--window needs --time COLUMN, since neither input is a topic")
 	}
-	return have, inOption("--time", suggest.Unknown("column", t.column, slices.Compact(names)))
+	return have, inOption("--time", suggest.Unknown("column", t.column, slices.Compact(slices.Sorted(slices.Values(names)))))
 }
 
 // keepTime makes a side's chunks carry times. A topic keeps its own, in the way returned.

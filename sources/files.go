@@ -14,7 +14,6 @@ import (
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/extent"
 	"github.com/nearjoin/nearjoin/internal/fileset"
-	"github.com/nearjoin/nearjoin/internal/geocol"
 	"github.com/nearjoin/nearjoin/internal/unify"
 )
 
@@ -65,8 +64,8 @@ func (s *fileSet) Open(ctx context.Context, env *flow.Env) (flow.Header, error) 
 	for _, file := range s.files {
 		header.Size, header.Rows = header.Size+file.Size, header.Rows+file.rows
 	}
+	s.filter = newFilter(env)
 	if slices.ContainsFunc(s.files, func(file member) bool { return file.counted }) {
-		s.filter = newFilter(env)
 		header.Filter = s.filter
 	}
 	header.Schema = s.merged.Schema
@@ -126,84 +125,6 @@ func (s *fileSet) peek(ctx context.Context, file *member, use func(*fileSource, 
 	return with(ctx, options, s.options, use)
 }
 
-func (s *fileSet) describe(ctx context.Context, file *member) error {
-	return s.peek(ctx, file, func(source *fileSource, header flow.Header) error {
-		file.rows, file.counted = header.Rows, source.counted()
-		s.mutex.Lock()
-		defer s.mutex.Unlock()
-		i := slices.IndexFunc(s.schemas, header.Schema.Equal)
-		if i < 0 {
-			i, s.schemas = len(s.schemas), append(s.schemas, header.Schema)
-		}
-		file.schema = s.schemas[i]
-		return nil
-	})
-}
-
-var errNoBlanks = errors.New("every column has a value")
-
-// findBlanks keeps a column that one text file leaves empty from turning the others' numbers into text.
-func (s *fileSet) findBlanks(ctx context.Context) error {
-	typed := map[string]bool{}
-	for _, schema := range s.schemas {
-		for _, field := range schema.Fields() {
-			typed[field.Name] = typed[field.Name] || field.Type.ID() != arrow.STRING
-		}
-	}
-	return s.each(ctx, func(ctx context.Context, file *member) error {
-		needed := make(flow.Columns, file.schema.NumFields())
-		for i, field := range file.schema.Fields() {
-			if needed[i] = !file.counted && field.Type.ID() == arrow.STRING && typed[field.Name]; needed[i] {
-				file.blank = append(file.blank, i)
-			}
-		}
-		if len(file.blank) == 0 {
-			return nil
-		}
-		err := s.read(ctx, s.peek, file, needed, func(batch flow.Batch) error {
-			defer batch.Record.Release()
-			file.blank = slices.DeleteFunc(file.blank, func(i int) bool { return batch.Record.Column(i).NullN() < batch.Record.Column(i).Len() })
-			if len(file.blank) == 0 {
-				return errNoBlanks
-			}
-			return nil
-		})
-		if errors.Is(err, errNoBlanks) {
-			return nil
-		}
-		return err
-	})
-}
-
-// merge makes one part of all the files that are alike, named after the first.
-func (s *fileSet) merge() (err error) {
-	var parts []unify.Part
-	partOf := map[string]int{}
-	for i := range s.files {
-		file := &s.files[i]
-		key := fmt.Sprintf("%p %v %v", file.schema, file.blank, file.counted)
-		if _, known := partOf[key]; !known {
-			fields := file.schema.Fields()
-			for _, column := range file.blank {
-				fields[column] = arrow.Field{Name: fields[column].Name, Type: arrow.Null}
-			}
-			partOf[key], parts = len(parts), append(parts, unify.Part{Name: file.Path, Schema: arrow.NewSchema(fields, nil), Inferred: !file.counted})
-		}
-		file.part = partOf[key]
-	}
-	if s.merged, err = unify.Merge(parts); err != nil {
-		return err
-	}
-	if _, err := geocol.Find(s.merged.Schema, ""); err == nil {
-		for _, part := range parts {
-			if _, err := geocol.Find(part.Schema, ""); errors.Is(err, geocol.ErrNone) {
-				s.env.Warn(part.Name + " has no geometry, unlike other files of " + s.name)
-			}
-		}
-	}
-	return nil
-}
-
 type opener func(context.Context, *member, func(*fileSource, flow.Header) error) error
 
 func (s *fileSet) read(ctx context.Context, open opener, file *member, needed flow.Columns, take func(flow.Batch) error) error {
@@ -224,6 +145,7 @@ func (s *fileSet) Run(ctx context.Context, out *flow.Output) error {
 	}
 	for i := range s.files {
 		file := &s.files[i]
+		s.filter.LastFile = i == len(s.files)-1
 		err := s.read(ctx, open, file, s.merged.Needed(file.part, needed.Has), func(batch flow.Batch) error {
 			defer batch.Record.Release()
 			columns, err := s.merged.Columns(s.env.Allocator(), file.part, batch.Record, needed.Has)

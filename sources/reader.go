@@ -35,7 +35,7 @@ func (s *readerSource) Open(ctx context.Context, env *flow.Env) (flow.Header, er
 	header, err := s.openReader(ctx, s.options.forReader(s.name, env, s.memory.Limit()))
 	if err == nil && s.counted() && s.indexed == nil && !header.Live {
 		s.filter = newFilter(env)
-		header.Filter = s.filter
+		header.Filter, s.filter.LastFile = s.filter, true
 	}
 	return header, err
 }

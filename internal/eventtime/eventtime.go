@@ -96,7 +96,7 @@ var layouts = []string{
 	time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07",
 	"2006-01-02T15:04:05 Z07:00", "2006-01-02T15:04:05 Z0700", "2006-01-02T15:04:05 Z0700 MST",
 	"2006-01-02T15:04Z07:00", "2006-01-02T15:04", "2006-01-02", "20060102T150405Z0700", "20060102T150405",
-	"2006/01/02T15:04:05", "2006/01/02T15:04", "2006/01/02", time.RFC1123Z,
+	"2006/01/02T15:04:05", "2006/01/02T15:04", "2006/01/02",
 }
 
 // ParseTime reads RFC 3339 and its usual relatives, or a count of seconds or
@@ -110,7 +110,7 @@ func ParseTime(text string, order Order) (int64, error) {
 	}
 	const dateLength = len("2006-01-02")
 	tidy := text
-	if len(text) > 2 && (text[1] < '0' || text[2] < '0') { // a separator, where a year has digits
+	if strings.Trim(text[:min(len(text), len("2006"))], "0123456789") != "" {
 		var err error
 		if tidy, err = order.yearFirst(text); err != nil {
 			return 0, err
@@ -122,8 +122,6 @@ func ParseTime(text string, order Order) (int64, error) {
 			tidy = tidy[:dateLength] + "T" + tidy[dateLength+1:]
 		}
 		tidy = strings.TrimSuffix(tidy, " UTC")
-	} else if start, ok := strings.CutSuffix(text, " GMT"); ok {
-		tidy = start + " +0000"
 	}
 	for _, layout := range layouts {
 		if parsed, err := time.Parse(layout, tidy); err == nil {

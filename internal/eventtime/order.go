@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Order says which number of a date such as 01/02/2024 is the day. The zero value refuses such dates.
@@ -18,11 +19,29 @@ const (
 
 var (
 	dayAndMonth = regexp.MustCompile(`^(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?:$|,? +|T)`)
-	clockTime   = regexp.MustCompile(`^(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)[ \x{a0}\x{202f}]*([AP]M)?(.*)$`)
+	// monthName matches 1 Feb 2024, 01-Feb-24 and Thursday, February 1st, 2024, in capitals.
+	monthName = regexp.MustCompile(`^(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? )?` +
+		`(?:(\d\d?)(?:ST|ND|RD|TH|\.)?[ /-]([A-Z]{3,9})\.?|([A-Z]{3,9})\.? (\d\d?)(?:ST|ND|RD|TH)?),?[ /-](\d{4}|\d\d)($|,? .*)`)
+	clockTime = regexp.MustCompile(`^(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)[ \x{a0}\x{202f}]*([AP]M)?(.*)$`)
 )
+
+// withMonthNumber respells a date that names its month in English as one with the day first.
+func withMonthNumber(text string) (_ string, named bool) {
+	date := monthName.FindStringSubmatch(strings.ToUpper(text))
+	for month := time.January; date != nil && month <= time.December; month++ {
+		if strings.HasPrefix(strings.ToUpper(month.String()), date[2]+date[3]) {
+			return fmt.Sprintf("%s/%d/%s%s", date[1]+date[4], month, date[5], date[6]), true
+		}
+	}
+	return text, false
+}
 
 // yearFirst respells a date that starts with its day or month, and leaves any other text alone.
 func (o Order) yearFirst(text string) (string, error) {
+	text, named := withMonthNumber(text)
+	if named {
+		o = DayFirst
+	}
 	date := dayAndMonth.FindStringSubmatch(text)
 	if date == nil {
 		return text, nil

@@ -2,6 +2,7 @@ package extent
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 )
 
@@ -17,16 +18,21 @@ type Filter struct {
 	Columns []string
 	// OnSkip is the source's, and is told of each group that is passed over.
 	OnSkip func(rows int64)
+	// LastFile is set by the source once no groups will follow those in hand.
+	LastFile bool
 
 	reach      Reach
 	own, other *Seen
 	stalled    bool
+	// settled is set once every group has been chosen, so the other input need not be followed.
+	settled atomic.Bool
 }
 
 // Aim makes the filter keep what is in reach of the other input.
 func (f *Filter) Aim(columns []string, reach Reach, own, other *Seen) {
 	f.Columns, f.reach, f.own, f.other = columns, reach, own, other
-	other.Needless = nil
+	needless := other.Needless
+	other.Needless = func() bool { return f.settled.Load() && needless != nil && needless() }
 }
 
 type filterKey struct{}
@@ -69,6 +75,7 @@ func (f *Filter) Choose(ctx context.Context, groups []Group) (chosen, rest []Gro
 			}
 		}
 		if ended || len(chosen) > 0 || len(rest) == 0 {
+			f.settled.Store(f.LastFile && len(rest) == 0)
 			return chosen, rest, nil
 		}
 		select {

@@ -30,6 +30,13 @@ func (c *Clock) watermark(newest int64) int64 {
 	return eventtime.Add(newest, -c.Lateness)
 }
 
+func (s *Side) doubt(env *flow.Env, first int64) {
+	if meant := eventtime.Doubt(first); meant != "" {
+		env.Warn(fmt.Sprintf("%s, column %s: the first time is read as %s, but looks like %s (if so, save it as text such as 2026-03-01 12:00:00)",
+			s.Name, s.Schema.Field(s.Clock.Column).Name, time.Unix(0, first).UTC().Format(time.DateTime), meant))
+	}
+}
+
 // stamp takes over a batch and returns its timely rows, with their times and a mark.
 func (s *Side) stamp(env *flow.Env, batch flow.Batch, newest *int64) (flow.Batch, error) {
 	stamps, mark := track.Rows{}, track.Mark{}
@@ -51,6 +58,9 @@ func (s *Side) stamp(env *flow.Env, batch flow.Batch, newest *int64) (flow.Batch
 			cause := fmt.Errorf("the row is %s behind the newest, and --lateness is %s", time.Unix(0, *newest).Sub(time.Unix(0, nanos)), s.Clock.Lateness)
 			keep[row], err = false, env.Late(s.rowError(batch, geocol.Fault{Row: row, Column: s.Clock.Column, Err: cause}))
 		default:
+			if *newest == track.Dawn {
+				s.doubt(env, nanos)
+			}
 			stamps.Times[row], *newest = nanos, max(*newest, nanos)
 		}
 		if err != nil {

@@ -27,7 +27,7 @@ func (d decoded) release() {
 func (r *reader) Read(ctx context.Context, needed flow.Columns, emit func(flow.Batch) error) (err error) {
 	s := r.live
 	if s == nil {
-		if s, err = r.startScan(nil); err != nil {
+		if s, err = r.startScan(func(string) {}); err != nil {
 			return err
 		}
 		r.constrain(s.framer)

@@ -53,7 +53,7 @@ func (r *reader) startScan(warn func(string)) (*scan, error) {
 		source = bufio.NewReaderSize(stream, len(buffer))
 	}
 	f.window = window{
-		source: textio.Decode(source, warn), buffer: buffer, text: buffer[:0], line: 1,
+		source: textio.Decode(source, func(message string) { warn(r.input.Name + ": " + message) }), buffer: buffer, text: buffer[:0], line: 1,
 		beforeRead: func() bool { return !r.input.Live || f.flush() && f.yield(nil) },
 	}
 	s := &scan{name: r.input.Name, stream: stream, framer: f}
