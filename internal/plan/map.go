@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka/wire"
 	"github.com/nearjoin/nearjoin/internal/webmap"
 )
 
@@ -34,7 +35,7 @@ func (p *Plan) findMaps() {
 	for _, s := range p.sinks {
 		if s.isMap() {
 			drawn := s.inputs[0].to
-			p.drawings[s] = &drawing{Map: &webmap.Map{Title: p.secrets.hide(p.titleOf(drawn)), Select: s.list("select"), Hide: p.secrets.hide}}
+			p.drawings[s] = &drawing{Map: &webmap.Map{Title: p.titleOf(drawn), Select: s.list("select"), Hide: p.shortName}}
 			if drawn.command == Browse {
 				p.drawings[s].From = drawn.text("from")
 			}
@@ -42,14 +43,23 @@ func (p *Plan) findMaps() {
 	}
 }
 
+// shortName keeps folders and brokers out of a page that may be passed on.
+func (p *Plan) shortName(path string) string {
+	name := filepath.Base(p.secrets.hide(path))
+	if wire.IsAddress(path) {
+		name, _, _ = strings.Cut(name, "?")
+	}
+	return name
+}
+
 // titleOf is a stage's name in a graph file, and otherwise the command with its inputs.
 func (p *Plan) titleOf(s *step) string {
 	if p.file != "" {
-		return s.name
+		return p.secrets.hide(s.name)
 	}
 	words := []string{s.kind}
 	for _, input := range s.inputs {
-		words = append(words, filepath.Base(input.to.path))
+		words = append(words, p.shortName(input.to.path))
 	}
 	return strings.Join(words, " ")
 }
