@@ -86,6 +86,10 @@ type JoinOptions struct {
 	// RightKey makes the right input a table that changes: a row replaces the
 	// earlier one with the same value in this column.
 	RightKey string
+	// Shuffle names a topic through which a join of topics is spread over every
+	// process in their group. ShuffleTile, such as "5km", is the width of the
+	// squares that are dealt out; the default is 28 times Distance.
+	Shuffle, ShuffleTile string
 	// Where is a further part of the join condition, over the columns of a pair.
 	Where string
 	// Select picks and orders the output columns.
@@ -101,7 +105,12 @@ type JoinOptions struct {
 
 // Join returns a stage that pairs the rows of two inputs by place, in no set
 // order. With one input it joins that with itself, and no row with itself.
-func Join(options JoinOptions) flow.Stage { return &joinStage{options: options} }
+func Join(options JoinOptions) flow.Stage {
+	if options.Shuffle != "" || options.ShuffleTile != "" {
+		return &shuffledJoin{joinStage: &joinStage{options: options}}
+	}
+	return &joinStage{options: options}
+}
 
 type joinStage struct {
 	extents

@@ -74,6 +74,9 @@ func (s *joinStage) askTopics(t timing, windowed bool, tables [2]bool) (err erro
 		} else if i == rows.Right {
 			reading.Key = s.options.RightKey
 		}
+		if s.options.Shuffle != "" && reading.Whole {
+			reading.Whole, reading.Shuffled = false, true
+		}
 		if err := cmp.Or(err, ask(side, reading)); err != nil {
 			return err
 		}

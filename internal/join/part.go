@@ -15,7 +15,7 @@ const (
 	copied  uint8 = 1 << iota // it has other copies, which may find other partners
 	guest                     // another copy is its home, which speaks for all
 	moved                     // it went to a spill file, and is no longer here
-	settled                   // an earlier run gave its last word on it
+	settled                   // an earlier run or another worker gives the last word on it
 )
 
 // part is a chunk of one side with what the join knows of its rows.

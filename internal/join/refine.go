@@ -124,6 +124,11 @@ func (w *worker) refine(ctx context.Context) error {
 		if w.past != nil && w.hasSingles() {
 			w.retain(w.past.isNew)
 		}
+		if w.past != nil && w.Stream.Shuffle != nil {
+			w.retain(func(left *part, i int, right *part, j int) bool {
+				return w.Stream.Shuffle.Reports(left.Chunk, i, right.Chunk, j)
+			})
+		}
 	}
 	if err := w.emitter.Add(ctx, found); err != nil {
 		return err
@@ -158,6 +163,8 @@ func (w *worker) eligible(left *part, i int, right *part, j int) bool {
 	case left.Times != nil && apart(left.Times[i], right.Times[j]) > uint64(w.Window):
 		return false
 	case w.past != nil && (w.Stream.Versions.IsReplaced(right.Number(j)) || !w.hasSingles() && !w.past.isNew(left, i, right, j)):
+		return false
+	case w.past != nil && w.Stream.Shuffle != nil && !w.Stream.Shuffle.Meet(left.Chunk, i, right.Chunk, j):
 		return false
 	case w.firstMatchDecides(rows.Left) && atomic.LoadUint32(&left.matches[i]) > 0:
 		return false

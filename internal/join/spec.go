@@ -83,6 +83,16 @@ type Stream struct {
 	Versions *rows.Versions
 	// Resumable is set if a later run may carry on from any mark.
 	Resumable bool
+	// Shuffle is set if the rows are copies, from some partitions of a shuffle topic.
+	Shuffle Shuffle
+}
+
+// Shuffle tells apart the copies of rows.
+type Shuffle interface {
+	// Meet reports whether two rows came through the same partition.
+	Meet(left *rows.Chunk, i int, right *rows.Chunk, j int) bool
+	// Reports is true for a pair in just one of the partitions where it meets.
+	Reports(left *rows.Chunk, i int, right *rows.Chunk, j int) bool
 }
 
 // firstMatchDecides reports whether a row's further matches change nothing.

@@ -119,6 +119,11 @@ func (s *streams) read(ctx context.Context, side int, input *flow.Input) error {
 			if held = append(held, s.newPart(side, chunk)); stamps.Settled {
 				held[len(held)-1].marks = slices.Repeat([]uint8{settled}, chunk.Len())
 			}
+			for row, muted := range stamps.Muted {
+				if muted {
+					held[len(held)-1].addMark(row, settled)
+				}
+			}
 		}
 		if s.isResumable(side) && !stamps.Replayed && stamps.Mark == nil {
 			return nil

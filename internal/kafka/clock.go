@@ -16,16 +16,37 @@ type clock struct {
 	allIdle          bool
 }
 
+var stoppedClock = clock{slowest: track.Dusk, fastest: track.Dawn, allIdle: true}
+
+func (c *clock) add(watermark int64, idle bool) {
+	if c.fastest = max(c.fastest, watermark); !idle {
+		c.slowest, c.allIdle = min(c.slowest, watermark), false
+	}
+}
+
+// or gives a wider clock in place of one whose partitions are all idle.
+func (c *clock) or(wider clock) *clock {
+	if c.allIdle {
+		return &wider
+	}
+	return c
+}
+
+func (c *clock) time() int64 {
+	if c.allIdle {
+		return c.fastest
+	}
+	return c.slowest
+}
+
 func clockOf(sources ...*Source) clock {
-	c := clock{slowest: track.Dusk, fastest: track.Dawn, allIdle: true}
+	c := stoppedClock
 	for _, source := range sources {
 		if !source.reading.Timed || source.share == nil {
 			continue
 		}
 		for _, p := range source.share.partitions {
-			if c.fastest = max(c.fastest, p.trail.Watermark()); !p.idle {
-				c.slowest, c.allIdle = min(c.slowest, p.trail.Watermark()), false
-			}
+			c.add(p.trail.Watermark(), p.idle)
 		}
 	}
 	return c
@@ -38,13 +59,11 @@ func (t *Source) nextWatermark() int64 {
 		return t.watermark
 	}
 	c := clockOf(t)
-	if c.allIdle {
-		c = clockOf(t.session.sources...)
+	if !c.allIdle {
+		return max(t.watermark, c.slowest)
 	}
-	if c.allIdle {
-		return max(t.watermark, c.fastest)
-	}
-	return max(t.watermark, c.slowest)
+	c = clockOf(t.session.sources...)
+	return max(t.watermark, c.time())
 }
 
 // wanted reports whether the partition has rows that may be sent now, fetched or not.

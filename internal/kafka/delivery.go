@@ -1,10 +1,12 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/nearjoin/nearjoin/flow"
@@ -39,7 +41,7 @@ var errFlushDue = errors.New("a flush is due")
 
 // Open claims the graph's progress, if it has any to keep, or refuses it.
 func (d *Delivery) Open(env *flow.Env, input flow.Header) error {
-	d.session, d.positions = sessionOf(env), map[*Source]track.Position{}
+	d.session, d.positions = cmp.Or(sessionOf(env).onward, sessionOf(env)), map[*Source]track.Position{}
 	sources := d.session.resumable()
 	switch {
 	case len(sources) == 0:
@@ -66,8 +68,13 @@ func (d *Delivery) Slot() string {
 	return d.session.slot(d.session.first)
 }
 
+// batches is a flow.Input, or several.
+type batches interface {
+	Next(context.Context) (flow.Batch, error)
+}
+
 // Run delivers the whole input. With a group it flushes only straight after a mark.
-func (d *Delivery) Run(ctx context.Context, input *flow.Input) error {
+func (d *Delivery) Run(ctx context.Context, input batches) error {
 	if d.resumable != nil {
 		var cancel context.CancelCauseFunc
 		ctx, cancel = d.session.bind(ctx)
@@ -99,7 +106,7 @@ func (d *Delivery) Run(ctx context.Context, input *flow.Input) error {
 	}
 }
 
-func nextBefore(ctx context.Context, input *flow.Input, limited bool, deadline time.Time) (flow.Batch, error) {
+func nextBefore(ctx context.Context, input batches, limited bool, deadline time.Time) (flow.Batch, error) {
 	if !limited {
 		return input.Next(ctx)
 	}
@@ -117,7 +124,10 @@ func (d *Delivery) take(ctx context.Context, batch flow.Batch) (hurry bool, err 
 		return hurry, err
 	}
 	for _, position := range batch.Track.Mark.Positions {
-		if c, ok := position.Cursor.(*cursor); ok {
+		switch c := position.Cursor.(type) {
+		case *laneCursor:
+			hurry = c.note(position) || hurry
+		case *cursor:
 			hurry = hurry || c.last && d.positions[c.source].Cursor != position.Cursor
 			d.positions[c.source] = position
 		}
@@ -149,6 +159,7 @@ func (d *Delivery) flush(ctx context.Context) error {
 
 // handOver lets go of the shares whose last position has been committed.
 func (d *Delivery) handOver() {
+	d.session.tenure.committed()
 	for source, position := range d.positions {
 		if c := position.Cursor.(*cursor); c.last && c.share == source.share {
 			source.share = nil
@@ -193,6 +204,7 @@ func (d *Delivery) groupProducer() (*wire.Producer, error) {
 // changes needs the session's mutex. A run that stops within its replay has nothing to add.
 func (d *Delivery) changes(file string) map[wire.Partition]wire.Commit {
 	s, commits := d.session, map[wire.Partition]wire.Commit{}
+	s.tenure.addChanges(commits, file)
 	for source, position := range d.positions {
 		c := position.Cursor.(*cursor)
 		if !s.live || c.share != source.share {
@@ -203,6 +215,12 @@ func (d *Delivery) changes(file string) map[wire.Partition]wire.Commit {
 			record := p.trail.Record(delivered, position)
 			if record.Job, record.Partitions = s.job, c.known; p.index == 0 {
 				record.Schema = source.stored
+			}
+			if c.standings != nil {
+				record.Shuffle, record.Watermark, record.Idle = s.shuffle.Routes.Partitions, c.standings[i].promise, c.standings[i].idle
+				if p.end != math.MaxInt64 {
+					record.End = &p.end
+				}
 			}
 			if source.partition(p.index) == s.first {
 				record.File = file

@@ -47,8 +47,11 @@ func (p *pairing) start() *run {
 	if p.output != "" {
 		sink = sinks.Kafka(p.URL(p.output), sinks.KafkaOptions{})
 	}
-	left, right := r.From(sources.Kafka(p.URL(p.topics[0]), p.source)), r.From(sources.Kafka(p.URL(p.topics[1]), p.source))
-	left.Via(operators.Join(p.options), right).To(sink)
+	var inputs []flow.Stream
+	for _, topic := range slices.Compact(slices.Clone(p.topics[:])) {
+		inputs = append(inputs, r.From(sources.Kafka(p.URL(topic), p.source)))
+	}
+	inputs[0].Via(operators.Join(p.options), inputs[1:]...).To(sink)
 	return r.start()
 }
 

@@ -198,6 +198,8 @@ func (s *session) check(source *Source, commit wire.Commit) (progress.Record, er
 	case err != nil:
 	case record.Job != "" && record.Job != s.job:
 		err = &flow.OptionError{Err: errors.New("the group's progress is that of a different join (run it with its former inputs and options, or use a new --group)")}
+	case s.shuffle != nil && record.Shuffle != 0 && record.Shuffle != s.shuffle.Routes.Partitions:
+		err = checkSize(record.Shuffle, s.shuffle.Routes.Partitions)
 	case record.Schema != nil && source.options.Schema == "" && !bytes.Equal(record.Schema, source.stored):
 		err = fmt.Errorf("the group settled on other columns while this process waited: %w", wire.ErrFenced)
 	}

@@ -28,14 +28,16 @@ type step struct {
 // sender is one run of a source.
 type sender struct {
 	*Source
-	out      *flow.Output
-	decoders *decoders
-	finished bool
+	out       *flow.Output
+	decoders  *decoders
+	finished  bool
+	lag, time gauge
 }
 
 // Run sends rows and marks until the end, or until the graph drains.
 func (t *Source) Run(ctx context.Context, out *flow.Output) error {
 	s, r := t.session, &sender{Source: t, out: out, decoders: newDecoders(t, out.Needed())}
+	r.lag, r.time = gauge{env: t.env, name: LagCounter}, gauge{env: t.env, name: WatermarkCounter}
 	s.start.Do(s.begin)
 	ctx, cancel := s.bind(ctx)
 	defer cancel(nil)
@@ -122,17 +124,20 @@ func (r *sender) nextStep() (next step, ok bool) {
 		defer s.admit(r.Source) // after its first mark, which has the watermark last committed
 	case s.live && s.handingOver && r.resumable():
 		next.ends = true
-	case s.live && r.options.UntilEnd && !slices.ContainsFunc(partitions, (*partition).unfinished):
+	case s.live && r.options.UntilEnd && !r.reading.Shuffled && !slices.ContainsFunc(partitions, (*partition).unfinished):
 		r.finished, next.ends = true, true
 	default:
-		if p := r.due(); p != nil {
+		p := r.due()
+		if p != nil {
 			next = r.take(p)
-		} else if r.nextWatermark() == r.watermark {
+		}
+		if !r.renewPromises() && p == nil && r.nextWatermark() == r.watermark {
 			return next, false
 		}
 	}
 	if r.ready || next.piece == nil {
 		r.watermark = r.nextWatermark()
+		r.showProgress()
 		next.track.Mark = &track.Mark{Watermark: r.watermark, Paused: paused}
 		if r.resumable() {
 			next.track.Mark.Positions = []track.Position{r.place(next.ends && !r.finished)}
@@ -141,18 +146,32 @@ func (r *sender) nextStep() (next step, ok bool) {
 	return next, true
 }
 
+func (r *sender) showProgress() {
+	var lag int64
+	for _, p := range r.share.partitions {
+		lag += max(0, min(p.stable, p.end)-p.position)
+	}
+	if r.lag.set(lag); r.watermark > 0 && r.watermark < over {
+		r.time.set(time.Duration(r.watermark).Milliseconds())
+	}
+}
+
 // take moves past a partition's next piece, and decides which of its rows are late.
 func (r *sender) take(p *partition) step {
 	piece := p.queue[0]
 	next := step{piece: piece, partition: p, track: track.Rows{
 		IDs: piece.ids, Times: piece.times, Replayed: p.position < p.delivered, Settled: p.position < p.settled,
 	}}
+	sent := r.watermark
+	if r.reading.Shuffled {
+		sent = p.promise
+	}
 	for row, when := range piece.times {
 		if piece.untimed != nil && piece.untimed[row] != nil {
 			continue
 		}
-		if !p.trail.Admit(piece.offsets[row], when, r.watermark) {
-			next.late = append(next.late, [2]int64{int64(row), max(p.trail.Watermark(), r.watermark)})
+		if !p.trail.Admit(piece.offsets[row], when, sent) {
+			next.late = append(next.late, [2]int64{int64(row), max(p.trail.Watermark(), sent)})
 		}
 	}
 	if r.resumable() {

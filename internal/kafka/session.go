@@ -44,13 +44,27 @@ type session struct {
 	producer *wire.Producer
 	// first is the lowest partition owned, after which the producer is named.
 	first wire.Partition
+
+	// With a shuffle, its first half commits this session's progress, and the graph's sink that of the onward one.
+	shuffle    *Shuffle
+	shuffleJob string
+	onward     *session
+	// tenure is set only in an onward session.
+	tenure *tenure
 }
 
-type sessionKey struct{}
+type (
+	sessionKey struct{}
+	shuffleKey struct{}
+)
 
-func sessionOf(env *flow.Env) *session {
+var errNoDelivery = errors.New("a group needs a sink that commits its progress: a topic, a folder, a writer or a function")
+
+func sessionOf(env *flow.Env) *session { return sessionAt(env, sessionKey{}) }
+
+func sessionAt(env *flow.Env, key any) *session {
 	workers := env.Workers()
-	return env.Shared(sessionKey{}, func() any {
+	return env.Shared(key, func() any {
 		s := &session{env: env, decoding: make(chan struct{}, workers)}
 		s.ctx, s.fail = context.WithCancelCause(context.Background())
 		s.changed.L = &s.mutex
@@ -128,13 +142,16 @@ func (s *session) begin() {
 		defer cancel(nil)
 		s.fail(fmt.Errorf("group %s: %w", config.Group, s.attend(ctx, sources)))
 	})
+	if s.shuffle != nil {
+		s.background.Go(func() { s.fail(fmt.Errorf("group %s: %w", config.Group, s.followGroupClock(s.ctx, sources))) })
+	}
 }
 
 func (s *session) groupConfig(sources []*Source) (group.Config, error) {
 	lead := sources[0]
 	config := group.Config{Group: lead.options.Group, SessionTimeout: lead.options.SessionTimeout}
 	if s.delivery == nil {
-		return config, errors.New("a group needs a sink that commits its progress: a topic, a folder, a writer or a function")
+		return config, errNoDelivery
 	}
 	job := xxhash.New()
 	for _, source := range sources {
@@ -148,6 +165,7 @@ func (s *session) groupConfig(sources []*Source) (group.Config, error) {
 		// This text is hashed into stored progress, so changing it would strand every group.
 		fmt.Fprintf(job, "%q %q %t %q %d\n", source.client.Topic, source.options.Job, source.reading.Timed, source.reading.Time, source.reading.Lateness)
 	}
+	fmt.Fprint(job, s.shuffleJob)
 	config.Job = fmt.Sprintf("%016x", job.Sum64())
 	return config, nil
 }

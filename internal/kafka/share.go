@@ -20,6 +20,8 @@ type share struct {
 	watermark int64
 	// turns counts the pieces taken.
 	turns int64
+	// announced is set once a mark has carried the promises.
+	announced bool
 }
 
 // partition is the state of reading one. Its fields are guarded by the session, but for the first few, which are fixed.
@@ -41,6 +43,11 @@ type partition struct {
 	quietSince time.Time
 	idle       bool
 	committed  wire.Commit
+	// stable is the end of what could be read at the last fetch.
+	stable int64
+	// promise and wasIdle are the standing last announced, if the topic is shuffled.
+	promise int64
+	wasIdle bool
 }
 
 // newShare starts each owned partition from its progress, or else where the options say.
@@ -73,9 +80,22 @@ func (t *Source) newShare(ctx context.Context, records map[int32]progress.Record
 		default:
 			record = progress.At(earliest[index])
 		}
-		h.partitions, h.watermark = append(h.partitions, t.newPartition(index, record)), max(h.watermark, record.Watermark)
+		p := t.newPartition(index, record)
+		if h.partitions, h.watermark = append(h.partitions, p), max(h.watermark, record.Watermark); t.reading.Shuffled {
+			t.inherit(p, record, !resumed && isAdded(index, records), records)
+		}
 	}
 	return h, nil
+}
+
+// isAdded reports whether the group began without a partition.
+func isAdded(index int32, records map[int32]progress.Record) bool {
+	for _, record := range records {
+		if record.Partitions > 0 && int(index) >= record.Partitions {
+			return true
+		}
+	}
+	return false
 }
 
 func (t *Source) newPartition(index int32, record progress.Record) *partition {
@@ -114,7 +134,7 @@ func (p *partition) unfinished() bool { return p.position < p.end }
 // receive takes in the answer to a fetch that was sent at a moment. Only
 // answers make a partition idle, so neither back pressure nor an outage can.
 func (p *partition) receive(answer wire.Fetch, pieces []*piece, sent time.Time, idleAfter time.Duration) {
-	p.fetched, p.behind = answer.Next, answer.Next < answer.Stable
+	p.fetched, p.stable, p.behind = answer.Next, answer.Stable, answer.Next < answer.Stable
 	spoke := false
 	for _, piece := range pieces {
 		p.queue, p.queued = append(p.queue, piece), p.queued+piece.bytes
@@ -134,7 +154,8 @@ func (p *partition) receive(answer wire.Fetch, pieces []*piece, sent time.Time, 
 type cursor struct {
 	source    *Source
 	share     *share
-	delivered []int64 // by position in the share
+	delivered []int64    // by position in the share
+	standings []standing // likewise, if the topic is shuffled
 	known     int
 	// last is set if the share is being handed over, so that its commit must not wait.
 	last bool
@@ -143,7 +164,9 @@ type cursor struct {
 func (t *Source) place(last bool) track.Position {
 	c := &cursor{source: t, share: t.share, delivered: make([]int64, len(t.share.partitions)), known: t.share.known, last: last}
 	for i, p := range t.share.partitions {
-		c.delivered[i] = max(p.position, p.delivered)
+		if c.delivered[i] = max(p.position, p.delivered); t.reading.Shuffled {
+			c.standings = append(c.standings, standing{p.promise, p.wasIdle})
+		}
 	}
 	return track.Position{Cursor: c, Watermark: t.watermark, KeepFrom: track.Dusk}
 }

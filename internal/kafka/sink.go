@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -92,7 +93,7 @@ func (k *Sink) Open(ctx context.Context, env *flow.Env, input flow.Header) error
 
 // producer is the group's where one transaction can hold both results and progress.
 func (k *Sink) producer(ctx context.Context, env *flow.Env, client *wire.Client) (func() (*wire.Producer, error), error) {
-	for _, source := range k.delivery.session.sources {
+	for _, source := range slices.Concat(sessionOf(env).sources, k.delivery.session.sources) {
 		if source.client.Cluster == client.Cluster && source.client.Topic == client.Topic {
 			return nil, &flow.OptionError{Err: errors.New("it is an input too, and would feed on itself (choose another)")}
 		}

@@ -52,6 +52,8 @@ type Source struct {
 	// These are guarded by the session.
 	share     *share // nil while the source owns nothing
 	watermark int64
+	// groupClock is what idle partitions follow, if the topic is shuffled.
+	groupClock int64
 	// ready is set once there is nothing to replay, and grown while new partitions await a rebalance.
 	ready, grown, ended bool
 	warned              map[string]bool
@@ -60,7 +62,7 @@ type Source struct {
 // NewSource returns a source of the topic at a kafka:// address.
 func NewSource(url string, options SourceOptions) *Source {
 	options.SessionTimeout = cmp.Or(options.SessionTimeout, defaultSessionTimeout)
-	return &Source{url: url, options: options, timeColumn: -1, keyColumn: -1, watermark: track.Dawn, warned: map[string]bool{}}
+	return &Source{url: url, options: options, timeColumn: -1, keyColumn: -1, watermark: track.Dawn, groupClock: track.Dawn, warned: map[string]bool{}}
 }
 
 func (t *Source) resumable() bool { return t.options.Group != "" && !t.reading.Table }

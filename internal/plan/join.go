@@ -20,6 +20,8 @@ pipeline join counties.geojson airports.csv --how count --limit 10`,
 		{Name: "on", Value: "COLUMNS", Help: "also require equal values in these columns"},
 		{Name: "window", Value: "DURATION", Help: "also require the rows' times to differ by at most this much, such as 30s"},
 		timeOption, dateOrderOption, latenessOption, idleOption, rightKeyOption,
+		{Name: "shuffle", Value: "TOPIC", Help: "spread a join of topics, through this one, over every process with the same --group"},
+		{Name: "shuffle-tile", Value: "DISTANCE", Help: "the width of the squares that --shuffle deals out (default: 28 times --distance)"},
 		{Name: "algorithm", Value: "NAME", Help: "auto (default), symmetric, sweep, nested-loop, tree, slot-index or hash"},
 	},
 	build: func(inputs []flow.Stream, v *values) flow.Stream {
@@ -39,6 +41,9 @@ pipeline join counties.geojson airports.csv --how count --limit 10`,
 			Select:    v.list("select"),
 			Limit:     v.count("limit", 0),
 			Algorithm: operators.Algorithm(v.text("algorithm")),
+
+			Shuffle:     v.text("shuffle"),
+			ShuffleTile: v.text("shuffle-tile"),
 		}), inputs[1:]...)
 	},
 })

@@ -116,7 +116,7 @@ func (s *step) job() string {
 	switch {
 	case s.command != nil:
 		deciding = slices.DeleteFunc(optionNames(s.command.stageOptions()), func(name string) bool {
-			return name == "select" || name == "idle" || name == "algorithm"
+			return name == "select" || name == "idle" || name == "algorithm" || name == "shuffle"
 		})
 	case s.kind == "source":
 		address, _ := wire.ParseAddress(s.path) // a file has no topic, and its path may differ between machines

@@ -35,6 +35,8 @@ type Side struct {
 	Seen *extent.Seen
 	// Feed, if set, hands over numbered chunks in place of the input.
 	Feed func(ctx context.Context, take func(*Chunk) error) error
+	// Batches, if set, hands over batches in place of the input.
+	Batches func(ctx context.Context, take func(flow.Batch) error) error
 
 	kept []int
 }
@@ -108,7 +110,11 @@ func (s *Side) ReadTracked(ctx context.Context, env *flow.Env, input *flow.Input
 		count += int64(chunk.length)
 		return take(chunk, batch.Track)
 	}
-	err := input.Each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
+	each := s.Batches
+	if each == nil {
+		each = input.Each
+	}
+	err := each(ctx, func(batch flow.Batch) error { return Cut(env, batch, load) })
 	if err == nil {
 		s.Seen.End()
 	}

@@ -32,6 +32,8 @@ type Rows struct {
 	// Settled rows are replayed ones for which an earlier run has given its
 	// last word, because its input ended.
 	Settled bool
+	// Muted, if set, marks rows that may be partners but never leave alone, because another copy speaks for them.
+	Muted []bool
 	// Mark holds once these rows and all before them are dealt with.
 	Mark *Mark
 }
@@ -76,6 +78,8 @@ type Reading struct {
 	Lateness, Idle time.Duration
 	// Whole is set if one process must see every partition.
 	Whole bool
+	// Shuffled is set if the rows go on through a shuffle topic, so that each partition keeps its own watermark.
+	Shuffled bool
 	// Table makes every process read the whole topic from its start, with no
 	// Positions. If Key is set too, a tombstone comes as a row that is null
 	// but for that column.
@@ -106,6 +110,7 @@ func (r *Rows) Slice(from, to, length int) *Rows {
 		slice.Mark = nil
 	}
 	slice.IDs, slice.Partners, slice.Times = cut(r.IDs, from, to), cut(r.Partners, from, to), cut(r.Times, from, to)
+	slice.Muted = cut(r.Muted, from, to)
 	return &slice
 }
 
@@ -123,6 +128,7 @@ func (r *Rows) Thin(keep []bool) *Rows {
 	}
 	thin := *r
 	thin.IDs, thin.Partners, thin.Times = pick(r.IDs, keep), pick(r.Partners, keep), pick(r.Times, keep)
+	thin.Muted = pick(r.Muted, keep)
 	return &thin
 }
 

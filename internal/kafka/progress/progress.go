@@ -38,6 +38,23 @@ type Record struct {
 	Schema []byte `json:"schema,omitempty"`
 	// File is the output file that this commit makes real.
 	File string `json:"file,omitempty"`
+
+	// Shuffle is how many partitions the shuffle topic has, if there is one. The rest is set only then.
+	Shuffle int `json:"shuffle,omitempty"`
+	// End is where the group stops reading an input's partition, and Idle is set while that is silent.
+	End  *int64 `json:"end,omitempty"`
+	Idle bool   `json:"idle,omitempty"`
+	// Lanes has each side's progress in a partition of the shuffle topic, which is Done once all is joined.
+	Lanes []Lane `json:"lanes,omitempty"`
+	Done  bool   `json:"done,omitempty"`
+}
+
+// Lane is the progress of one side's messages in a partition of a shuffle topic.
+type Lane struct {
+	Delivered int64 `json:"delivered"`
+	Replay    int64 `json:"replay"`
+	// Settled says that rows below an offset have had their last word, as far as this watermark of the other side allows.
+	Settled []Floor `json:"settled"`
 }
 
 // Floor says that from an offset on, rows before a time are late whatever the

@@ -51,6 +51,15 @@ type Address struct {
 // IsAddress tells a topic from a path.
 func IsAddress(text string) bool { return strings.HasPrefix(strings.ToLower(text), scheme) }
 
+// Sibling reads an address, or the bare name of a topic that is reached in the same way as this one.
+func (a Address) Sibling(text string) (Address, error) {
+	if !topicName.MatchString(text) {
+		return ParseAddress(text)
+	}
+	a.Topic = text
+	return a, nil
+}
+
 // ParseAddress reads kafka://HOST:PORT[,HOST:PORT]/TOPIC?NAME=VALUE. Its errors never repeat a secret.
 func ParseAddress(text string) (a Address, err error) {
 	place, query, _ := strings.Cut(text, "?")

@@ -33,7 +33,7 @@ var versions = map[protocol.ApiKey]int16{
 	protocol.Produce: 8, protocol.Fetch: 11, protocol.ListOffsets: 5, protocol.Metadata: 8,
 	protocol.FindCoordinator: 2, protocol.JoinGroup: 5, protocol.SyncGroup: 3, protocol.Heartbeat: 0, protocol.LeaveGroup: 2,
 	protocol.InitProducerId: 1, protocol.AddPartitionsToTxn: 1, protocol.AddOffsetsToTxn: 1, protocol.TxnOffsetCommit: 3, protocol.EndTxn: 1,
-	protocol.OffsetFetch: 7, protocol.SaslHandshake: 1, protocol.SaslAuthenticate: 1,
+	protocol.OffsetFetch: 7, protocol.SaslHandshake: 1, protocol.SaslAuthenticate: 1, protocol.DescribeConfigs: 1,
 }
 
 // conn carries one request at a time, and is dropped after any failure, so

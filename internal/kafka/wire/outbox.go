@@ -50,17 +50,15 @@ func (c *Client) NewOutbox(limit int, producer func() (*Producer, error)) *Outbo
 // Add copies a message in, and sends what is held if that makes room. A key
 // goes to the partition that the Java client would choose.
 func (o *Outbox) Add(ctx context.Context, key, value, id []byte) error {
-	if o.held == 0 && time.Since(o.asOf) > leadersLast {
-		if err := o.client.Retry(ctx, func() error { return o.findLeaders(ctx) }); err != nil {
-			return err
-		}
+	if err := o.refresh(ctx); err != nil {
+		return err
 	}
 	partition := o.keyless % len(o.batches)
 	if key != nil {
 		partition = o.balancer.Balance(kafka.Message{Key: key}, o.indexes...)
 	}
 	size := len(key) + len(value) + len(id) + 1
-	if o.batches[partition].Size()+size > mostBatchBytes || o.held+size > o.limit {
+	if !o.fits(partition, size) {
 		if err := o.Send(ctx); err != nil {
 			return err
 		}
@@ -71,6 +69,35 @@ func (o *Outbox) Add(ctx context.Context, key, value, id []byte) error {
 	o.batches[partition].Add(key, value, id)
 	o.held += size
 	return nil
+}
+
+// AddTo is Add for a message with no key and a partition of the caller's choice.
+func (o *Outbox) AddTo(ctx context.Context, partition int, value []byte) error {
+	if err := o.refresh(ctx); err != nil {
+		return err
+	}
+	if partition >= len(o.batches) {
+		return fmt.Errorf("partition %d is gone (if the topic was made anew, use a new --group)", partition)
+	}
+	if !o.fits(partition, len(value)) {
+		if err := o.Send(ctx); err != nil {
+			return err
+		}
+	}
+	o.batches[partition].Add(nil, value, nil)
+	o.held += len(value)
+	return nil
+}
+
+func (o *Outbox) fits(partition, size int) bool {
+	return o.batches[partition].Size()+size <= mostBatchBytes && o.held+size <= o.limit
+}
+
+func (o *Outbox) refresh(ctx context.Context) error {
+	if o.held > 0 || time.Since(o.asOf) <= leadersLast {
+		return nil
+	}
+	return o.client.Retry(ctx, func() error { return o.findLeaders(ctx) })
 }
 
 func (o *Outbox) findLeaders(ctx context.Context) error {

@@ -1,0 +1,192 @@
+package kafka_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka/kafkatest"
+	"github.com/nearjoin/nearjoin/operators"
+	"github.com/nearjoin/nearjoin/sources"
+)
+
+// shuffled has tiles so small that most rows are copied.
+func shuffled(t *testing.T, how string) *pairing {
+	p := newPairing(t, how)
+	p.options.Shuffle, p.options.ShuffleTile, p.source.SessionTimeout = p.Topic("shuffle", 5), "8", 1200*time.Millisecond
+	return p
+}
+
+// together runs so many workers to the end, and gives all their rows.
+func (p *pairing) together(workers int) (rows []string) {
+	p.t.Helper()
+	p.source.UntilEnd = true
+	var runs []*run
+	for range workers {
+		runs = append(runs, p.start())
+	}
+	for _, r := range runs {
+		rows = append(rows, r.finish().noted("row")...)
+	}
+	return rows
+}
+
+func TestShuffleRebalancesExactlyOnce(t *testing.T) {
+	t.Parallel()
+	for seed, how := range []string{"inner", "left", "left"} {
+		t.Run(fmt.Sprint(how, seed), func(t *testing.T) {
+			t.Parallel()
+			p, events := shuffled(t, how), randomEvents(uint64(seed), 6000, 3)
+			if p.output = p.Topic("pairs", 2); seed == 2 {
+				p.graph = flow.Options{Memory: 1 << 20, BatchRows: 50}
+			}
+			tail, workers := p.Follow(p.output), []*run{p.start()}
+			for round, part := range slices.Collect(slices.Chunk(events[:5000], 1000)) {
+				before := tail.Len()
+				workers = append(workers, p.start())
+				p.Produce(records(part, p.topics)...)
+				workers[0].until("more pairs", func() bool { return tail.Len() > before+100 })
+				if round%2 == 0 {
+					workers[0].drain()
+				}
+				workers[0].kill()
+				workers = workers[1:]
+			}
+			workers[0].kill()
+			p.Produce(records(events[5000:], p.topics)...)
+			p.together(3)
+			same(t, values(tail.All()), nestedLoop(events, how))
+			distinctIDs(t, tail.All())
+		})
+	}
+}
+
+// shapes are points, lines and boxes, of which a few span many tiles and a few are missing.
+func shapes(seed uint64, topics []string) (all []*kgo.Record) {
+	random := rand.New(rand.NewPCG(seed, 1))
+	for i := range 900 {
+		x, y, size := random.IntN(160)-80, random.IntN(160)-80, 1+random.IntN(4)
+		if random.IntN(20) == 0 {
+			size *= 12
+		}
+		shape := []string{
+			fmt.Sprintf(`"POINT (%d %d)"`, x, y), fmt.Sprintf(`"LINESTRING (%d %d, %d %d)"`, x, y+size, x+size, y),
+			fmt.Sprintf(`"POLYGON ((%d %d, %d %[2]d, %[3]d %d, %[1]d %[2]d))"`, x, y, x+size, y+size),
+		}[random.IntN(3)]
+		if random.IntN(50) == 0 {
+			shape = "null"
+		}
+		value := fmt.Appendf(nil, `{"id":"e%d","geometry":%s,"x":%d,"y":%d,"t":%d}`, i, shape, x, y, 1700000000000+i*10)
+		all = append(all, &kgo.Record{Topic: topics[i%len(topics)], Partition: random.Int32N(partitions), Value: value})
+	}
+	return all
+}
+
+func TestShuffleGivesTheRowsOfOneProcess(t *testing.T) {
+	t.Parallel()
+	for seed, name := range []string{
+		"inner shapes", "left shapes", "right shapes", "full shapes", "semi shapes", "anti shapes", "count shapes", "full shapes intersecting",
+		"full points", "right points", "count points", "inner points untimed", "anti points untimed", "inner points self", "left points self", "count shapes self",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			words := strings.Fields(name)
+			p := shuffled(t, words[0])
+			if words[1] == "shapes" {
+				p.source.Schema = "id:text,geometry:geometry,t:int"
+			}
+			if slices.Contains([]string{"semi", "anti", "count"}, words[0]) {
+				p.options.Select = nil
+			}
+			switch words[len(words)-1] {
+			case "intersecting":
+				p.options.Distance = ""
+			case "untimed":
+				p.options.Time, p.options.Window, p.options.Lateness = "", "", ""
+			case "self":
+				p.topics[1], p.options.Where = p.topics[0], "id_left < id_right"
+			}
+			p.Produce(shapes(uint64(seed), p.topics[:])...)
+			got := p.together(2)
+			p.options.Shuffle, p.options.ShuffleTile, p.source.Group = "", "", ""
+			want := p.together(1)
+			if same(t, got, want); len(want) < 20 {
+				t.Errorf("only %d rows", len(want))
+			}
+		})
+	}
+}
+
+func TestShuffleKeepsItsEnd(t *testing.T) {
+	t.Parallel()
+	p := shuffled(t, "left")
+	p.Send(p.topics[0], 0, point("a", 0, 1000), point("b", 50, 1000))
+	p.Send(p.topics[1], 1, point("c", 1, 1000))
+	same(t, p.together(2), []string{"a,c", "b,"})
+	p.Send(p.topics[1], 1, point("d", 0, 1000))
+	p.start().finish().expect("row")
+
+	p.source.Group = kafkatest.Name("another") // which passes over the first one's messages
+	same(t, p.together(1), []string{"a,c", "a,d", "b,"})
+}
+
+func TestShuffleLetsTimeMovePastIdlePartitions(t *testing.T) {
+	t.Parallel()
+	p := shuffled(t, "left")
+	p.options.Window, p.options.Lateness, p.options.Idle, p.output = "100s", "0s", "50ms", p.Topic("pairs", 1)
+	p.Send(p.topics[0], 0, point("alone", 90, 1000), point("waits", 0, 1190), point("clock", 50, 1200))
+	tail, first, second := p.Follow(p.output), p.start(), p.start()
+	first.until("a row", func() bool { return tail.Len() > 0 }).drain()
+	p.Send(p.topics[0], 1, point("tardy", 0, 1050))
+	second.await("late", 1).drain().expect("late", point("tardy", 0, 1050))
+	same(t, values(tail.All()), []string{`{"id_left":"alone","id_right":null}`})
+}
+
+func TestShuffleLeavesATableAlone(t *testing.T) {
+	t.Parallel()
+	p := shuffled(t, "inner")
+	p.options = operators.JoinOptions{Distance: "3", RightKey: "id", Select: p.options.Select, Shuffle: p.options.Shuffle}
+	p.Send(p.topics[0], 0, point("a", 0, 1000))
+	p.Send(p.topics[1], 1, point("b", 1, 1000))
+	same(t, p.together(1), []string{"a,b"})
+	same(t, values(p.Follow(p.options.Shuffle).All()), nil)
+}
+
+func TestShuffleFaults(t *testing.T) {
+	t.Parallel()
+	resize := func(p *pairing) {
+		_, err := p.Admin.UpdatePartitions(p.t.Context(), 7, p.options.Shuffle)
+		must(p.t, err)
+	}
+	for words, spoil := range map[string]func(*pairing){
+		"no such topic":                 func(p *pairing) { p.options.Shuffle = "missing" },
+		"is compacted":                  func(p *pairing) { p.options.Shuffle = p.Topic("s", 2, "cleanup.policy=compact") },
+		"keeps messages for 3s":         func(p *pairing) { p.options.Shuffle = p.Topic("s", 2, "retention.ms=3000") },
+		"is an input too":               func(p *pairing) { p.options.Shuffle = p.URL(p.topics[1]) },
+		"feed on itself":                func(p *pairing) { p.output = p.options.Shuffle },
+		"another program wrote":         func(p *pairing) { p.Send(p.options.Shuffle, 3, "{}") },
+		"and a --group":                 func(p *pairing) { p.source = sources.KafkaOptions{Schema: p.source.Schema} },
+		"a different join":              func(p *pairing) { p.together(1); p.options.ShuffleTile = "9" },
+		"from 5 partitions to 7, which": func(p *pairing) { p.together(1); resize(p) },
+		"resized from 5": func(p *pairing) {
+			p.Send(p.topics[0], 0, point("a", 0, 1000))
+			p.Send(p.topics[1], 1, point("b", 1, 1000))
+			running := p.start().await("row", 1)
+			resize(p)
+			mentions(p.t, running.wait(), "resized from 5")
+		},
+	} {
+		t.Run(words, func(t *testing.T) {
+			t.Parallel()
+			p := shuffled(t, "inner")
+			spoil(p)
+			mentions(t, p.start().wait(), words)
+		})
+	}
+}

@@ -1,0 +1,111 @@
+package operators
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/distance"
+	"github.com/nearjoin/nearjoin/internal/eventtime"
+	"github.com/nearjoin/nearjoin/internal/geocol"
+	"github.com/nearjoin/nearjoin/internal/join"
+	"github.com/nearjoin/nearjoin/internal/kafka"
+	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/shuffle"
+)
+
+const (
+	// The widths of tiles where no distance suggests one.
+	plainTileDegrees, plainTileUnits = 0.05, 5000
+	metresPerDegree                  = distance.EarthRadius * math.Pi / 180
+	mostShuffleBytes                 = 64 << 20
+)
+
+// shuffledJoin is a join whose rows go through a topic, where that is of any use.
+type shuffledJoin struct {
+	*joinStage
+	shuffle *kafka.Shuffle
+}
+
+func (s *shuffledJoin) Open(ctx context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
+	header, err := s.joinStage.Open(ctx, env, inputs)
+	switch stream := s.spec.Stream; {
+	case err != nil:
+		return header, err
+	case s.options.Shuffle == "":
+		return header, mistake(errors.New("--shuffle-tile needs --shuffle"))
+	case stream == nil || !stream.Resumable:
+		return header, mistake(errors.New("--shuffle needs topics as inputs, and a --group for its workers to share"))
+	case stream.Tables != [2]bool{}:
+		env.Warn("--shuffle is not used: every worker reads the whole table, and the group deals out the stream as it is")
+		return header, nil
+	case s.spec.Top > 0:
+		return header, mistake(errors.New("--how count --limit ranks all rows, which no worker of --shuffle sees (drop one of them)"))
+	}
+	routes, err := s.routes()
+	if err != nil {
+		return header, mistake(err)
+	}
+	s.shuffle = &kafka.Shuffle{Routes: routes, Window: s.spec.Window}
+	s.spec.Stream.Shuffle, s.extents = s.shuffle, extents{} // one worker's rows say nothing of the inputs' extents
+	for i, side := range s.space.inputs() {
+		if side.Seen = nil; routes.Crowds(i) {
+			env.Warn(fmt.Sprintf("under --how %s, rows that may be lines or polygons need every row of %s in one partition of the shuffle topic, which limits how far the join scales",
+				s.options.How, side.Name))
+		}
+	}
+	return header, s.shuffle.Open(ctx, env, s.options.Shuffle, s.replayed(), s.space.inputs())
+}
+
+// replayed is how much event time a new owner may have to read again.
+func (s *shuffledJoin) replayed() time.Duration {
+	lateness, _ := parseDuration("--lateness", s.options.Lateness, s.spec.Window) // the join has checked it
+	return time.Duration(eventtime.Add(eventtime.Add(int64(lateness), s.spec.Window), s.spec.Window))
+}
+
+func (s *shuffledJoin) routes() (r shuffle.Routes, err error) {
+	r = shuffle.Routes{Metric: s.spec.Metric, Distance: s.spec.Distance, Self: s.space.self}
+	for i, side := range s.space.sides {
+		r.Counted[i] = s.spec.Singles[i] != join.NoSingles || r.Self && s.spec.Singles[rows.Right] != join.NoSingles
+		r.Points[i] = side.Geometry.IsPair() || side.Geometry.Encoding == geocol.Point
+	}
+	metric := r.Metric
+	if !s.spec.ByDistance && s.space.lonLat {
+		metric = distance.Sphere
+	}
+	if r.Tile = shuffle.TileReaches * r.Distance; s.options.ShuffleTile != "" {
+		if r.Tile, err = s.space.length("--shuffle-tile", s.options.ShuffleTile, metric); err == nil && r.Tile == 0 {
+			err = errors.New("--shuffle-tile must be more than 0")
+		}
+	}
+	if metric == distance.Sphere {
+		r.Tile /= metresPerDegree
+	}
+	if s.space.lonLat || metric == distance.Sphere {
+		r.Tile = cmp.Or(r.Tile, plainTileDegrees)
+	}
+	r.Tile = min(cmp.Or(r.Tile, plainTileUnits), math.MaxFloat64)
+	return r, err
+}
+
+func (s *shuffledJoin) Prune(needed flow.Columns) []flow.Columns {
+	needs := s.joinStage.Prune(needed)
+	if s.shuffle != nil {
+		s.shuffle.Prune()
+	}
+	return needs
+}
+
+func (s *shuffledJoin) Run(ctx context.Context, inputs []*flow.Input, out *flow.Output) error {
+	if s.shuffle == nil {
+		return s.joinStage.Run(ctx, inputs, out)
+	}
+	s.spec.Aside = min(s.memory.Limit()/4, mostShuffleBytes)
+	return s.shuffle.Run(ctx, inputs, s.spec.Aside, func(ctx context.Context) error {
+		return s.joinStage.Run(ctx, make([]*flow.Input, len(inputs)), out)
+	})
+}
