@@ -50,7 +50,7 @@ func (s *browseStage) Open(_ context.Context, env *flow.Env, inputs []flow.Heade
 	s.spec.Farthest = o.Farthest
 	env.Label("algorithm", string(Incremental))
 	return s.opened(
-		func() error { return checkInputs("browse", inputs, 1, 1) },
+		func() error { return checkInputs("browse", inputs, 1) },
 		func() error { return s.open(env, inputs, [2]string{o.Geometry}, o.Limit) },
 		func() error { return needEnd("browse", s.space.inputs()...) },
 		func() error { return s.measure(o.Metric, o.MinDistance, o.MaxDistance) },

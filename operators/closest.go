@@ -65,7 +65,7 @@ func (s *closestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Head
 	o := s.options
 	s.spec.Semi, s.spec.Farthest = o.Semi, o.Farthest
 	return s.opened(
-		func() error { return checkInputs("closest", inputs, 1, 2) },
+		func() error { return checkInputs("closest", inputs, 2) },
 		func() error { return s.open(env, inputs, [2]string{o.LeftGeometry, o.RightGeometry}, o.Limit) },
 		func() error { return s.measure(o.Metric, o.MinDistance, o.MaxDistance) },
 		s.chooseAlgorithm, s.layOutPairs, s.followStreams,

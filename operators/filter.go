@@ -19,7 +19,7 @@ type filterStage struct {
 }
 
 func (s *filterStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
-	if err := checkInputs("filter", inputs, 1, 1); err != nil {
+	if err := checkInputs("filter", inputs, 1); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	s.env = env

@@ -70,7 +70,7 @@ func (s *hausdorffStage) Open(_ context.Context, env *flow.Env, inputs []flow.He
 	o := s.options
 	s.env, s.memory = env, env.Reserve()
 	s.spec = hausdorff.Spec{Directed: o.Directed, Rank: max(o.Rank, 1), Each: o.Each, Limit: o.Limit, Max: math.Inf(1)}
-	if err := cmp.Or(checkInputs("hausdorff", inputs, 1, 2), checkLimit(o.Limit), s.checkOptions(len(inputs)), s.chooseAlgorithm()); err != nil {
+	if err := cmp.Or(checkInputs("hausdorff", inputs, 2), checkLimit(o.Limit), s.checkOptions(len(inputs)), s.chooseAlgorithm()); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	if s.space, err = openSpace(inputs, [2]string{o.LeftGeometry, o.RightGeometry}); err != nil {

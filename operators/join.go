@@ -127,7 +127,7 @@ type joinStage struct {
 
 func (s *joinStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
 	s.env, s.memory = env, env.Reserve()
-	if err := cmp.Or(checkInputs("join", inputs, 1, 2), checkLimit(s.options.Limit), s.chooseKind(), s.chooseAlgorithm()); err != nil {
+	if err := cmp.Or(checkInputs("join", inputs, 2), checkLimit(s.options.Limit), s.chooseKind(), s.chooseAlgorithm()); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	if s.space, err = openSpace(inputs, [2]string{s.options.LeftGeometry, s.options.RightGeometry}); err != nil {

@@ -15,7 +15,7 @@ func Limit(count int64) flow.Stage { return limitStage(count) }
 type limitStage int64
 
 func (s limitStage) Open(_ context.Context, _ *flow.Env, inputs []flow.Header) (flow.Header, error) {
-	if err := cmp.Or(checkInputs("limit", inputs, 1, 1), checkLimit(int64(s))); err != nil {
+	if err := cmp.Or(checkInputs("limit", inputs, 1), checkLimit(int64(s))); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	header := inputs[0]

@@ -58,7 +58,7 @@ func (s *nearestStage) Open(_ context.Context, env *flow.Env, inputs []flow.Head
 	o := s.options
 	env.Label("algorithm", "tree")
 	return s.opened(
-		func() error { return checkInputs("nearest", inputs, 1, 2) },
+		func() error { return checkInputs("nearest", inputs, 2) },
 		func() error { return s.open(env, inputs, [2]string{o.LeftGeometry, o.RightGeometry}, o.Limit) },
 		func() error { return s.measure(o.Metric, "", o.MaxDistance) },
 		s.chooseNeighbours, s.layOutPairs, s.followStreams,

@@ -38,7 +38,7 @@ type selection struct {
 }
 
 func (s *selectStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
-	if err := checkInputs("select", inputs, 1, 1); err != nil {
+	if err := checkInputs("select", inputs, 1); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	if len(s.texts) == 0 {

@@ -73,7 +73,7 @@ type similarStage struct {
 
 func (s *similarStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
 	s.env, s.memory = env, env.Reserve()
-	if err := cmp.Or(checkInputs("similar", inputs, 1, 2), checkLimit(s.options.Limit)); err != nil {
+	if err := cmp.Or(checkInputs("similar", inputs, 2), checkLimit(s.options.Limit)); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	s.space = &space{self: len(inputs) == 1}

@@ -20,7 +20,7 @@ type validateStage struct {
 }
 
 func (s *validateStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (flow.Header, error) {
-	if err := checkInputs("validate", inputs, 1, 1); err != nil {
+	if err := checkInputs("validate", inputs, 1); err != nil {
 		return flow.Header{}, mistake(err)
 	}
 	s.env, s.side.Header = env, inputs[0]

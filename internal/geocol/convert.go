@@ -20,7 +20,7 @@ func ToWKB(column arrow.Array, encoding Encoding) RowAppender {
 	case !fits(column.DataType(), encoding):
 		convert = func(dst []byte, _ int) ([]byte, error) { return dst, misfit(column.DataType(), encoding) }
 	case encoding == WKB:
-		convert = func(dst []byte, row int) ([]byte, error) { return append(dst, bytesAt(column, row)...), nil }
+		convert = storedWKB(column)
 	case encoding == WKT:
 		convert = func(dst []byte, row int) (_ []byte, err error) {
 			if text := bytes.TrimSpace(bytesAt(column, row)); len(text) > 0 {
@@ -37,6 +37,10 @@ func ToWKB(column arrow.Array, encoding Encoding) RowAppender {
 		}
 		return convert(dst, row)
 	}
+}
+
+func storedWKB(column arrow.Array) RowAppender {
+	return func(dst []byte, row int) ([]byte, error) { return append(dst, bytesAt(column, row)...), nil }
 }
 
 // AppendWKB is ToWKB for a single row.
