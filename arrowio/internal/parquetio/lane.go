@@ -13,8 +13,8 @@ import (
 
 const (
 	// firstBatchRows is small so that the first rows leave early; batches then grow by batchGrowth.
-	firstBatchRows = 1024
-	batchGrowth    = 4
+	firstBatchRows = 2048
+	batchGrowth    = 2
 	// parallelBytes is the least batch whose columns are worth sharing out.
 	parallelBytes = 64 << 10
 )
@@ -44,10 +44,19 @@ func (l *lane) run(ctx context.Context, first, step int, queue chan<- decoded) {
 			leaf.release()
 		}
 	}()
+	var turns <-chan struct{}
+	if first == 0 {
+		turns = l.turns
+	}
 	for i := first; i < len(l.chosen); i += step {
 		number := l.chosen[i].Number
 		group := &l.groups[number]
 		for left := group.NumRows; left > 0; {
+			select {
+			case <-turns:
+			case <-l.underWay:
+			case <-ctx.Done():
+			}
 			if ctx.Err() != nil {
 				return
 			}

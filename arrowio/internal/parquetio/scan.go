@@ -21,6 +21,9 @@ const (
 	maxQueue      = 64
 	// maxBatchBytes keeps a batch well within 32-bit offsets.
 	maxBatchBytes = 128 << 20
+	// slowStart is how many batches are taken before any lane runs ahead, which
+	// would keep the cores from the stages that make the first results.
+	slowStart = 7
 )
 
 // scan is one pass over some row groups of a file. Row groups are dealt to lanes in turn, and
@@ -33,6 +36,8 @@ type scan struct {
 	batchBytes int
 	// busy counts the goroutines that are decoding.
 	busy atomic.Int32
+	// During the slow start the first lane needs a turn for each batch. Then underWay is closed.
+	turns, underWay chan struct{}
 }
 
 // decoded is a lane's next record, or the error that ended it.
@@ -42,7 +47,7 @@ type decoded struct {
 }
 
 func (r *reader) readGroups(ctx context.Context, chosen []extent.Group, needed flow.Columns, emit func(flow.Batch) error) error {
-	s := &scan{reader: r, chosen: chosen, needed: needed, makeRecord: needed.RecordMaker(r.schema)}
+	s := &scan{reader: r, chosen: chosen, needed: needed, makeRecord: needed.RecordMaker(r.schema), turns: make(chan struct{}, 1), underWay: make(chan struct{})}
 	lanes, depth := s.plan()
 	ctx, cancel := context.WithCancel(ctx)
 	queues := make([]chan decoded, lanes)
@@ -96,11 +101,17 @@ func (s *scan) neededLeaves() (leaves []*node) {
 }
 
 func (s *scan) emitInOrder(ctx context.Context, queues []chan decoded, emit func(flow.Batch) error) error {
+	emitted, endSlowStart := 0, sync.OnceFunc(func() { close(s.underWay) })
 	for i, group := range s.chosen {
 		done := s.rowsBefore[group.Number]
 		for end := done + group.Rows; done < end; {
 			if err := ctx.Err(); err != nil {
 				return err
+			}
+			if emitted++; emitted > slowStart || i > 0 {
+				endSlowStart()
+			} else {
+				s.turns <- struct{}{}
 			}
 			next, open := <-queues[i%len(queues)]
 			if !open { // a lane stops early, without an error, only when cancelled
