@@ -30,7 +30,7 @@ func measureLive(ctx context.Context, w *workload) error {
 		return err
 	}
 	defer consumer.Close()
-	command := join(ctx, topics, topics[2])
+	command := join(ctx, topics, topics[2], uniqueName("group"))
 	if err := command.Start(); err != nil {
 		return err
 	}

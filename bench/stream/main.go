@@ -3,6 +3,8 @@
 // messages a second, its latency and resident memory. From the repository's root:
 //
 //	go run ./bench/stream -messages 20000000 -duration 10m
+//
+// With -shuffle 3000000 it measures the balance, copies and CPU of --shuffle instead.
 package main
 
 import (
@@ -23,6 +25,7 @@ var (
 	binary     = flag.String("binary", "", "the pipeline program (default: build it)")
 	places     = flag.String("places", "cmd/pipeline/data/airports.csv", "a CSV file of longitudes and latitudes, around which the points cluster")
 	messages   = flag.Int("messages", 10_000_000, "messages in the backlog that the rates are measured on; 0 skips that")
+	shuffled   = flag.Int("shuffle", 0, "measure only --shuffle, on a backlog of this many messages")
 	runs       = flag.Int("runs", 3, "runs over the backlog, of which the median counts")
 	duration   = flag.Duration("duration", time.Minute, "how long latency and memory are measured; 0 skips that")
 	partitions = flag.Int("partitions", 4, "partitions of each topic")
@@ -63,6 +66,9 @@ func run(ctx context.Context) error {
 		return err
 	}
 	defer w.close()
+	if *shuffled > 0 {
+		return measureShuffle(ctx, w)
+	}
 	if *messages > 0 {
 		if err := measureRates(ctx, w); err != nil {
 			return err

@@ -24,14 +24,8 @@ import (
 type contender func(ctx context.Context, topics []string) (int64, string, error)
 
 func measureRates(ctx context.Context, w *workload) error {
-	topics, err := w.topics(ctx, "left", "right", "pairs")
+	topics, err := w.backlog(ctx, *messages)
 	if err != nil {
-		return err
-	}
-	for id, start := 0, time.Now().UnixMilli(); id < *messages; id++ {
-		w.send(ctx, topics, id, start+int64(id/perMillisecond))
-	}
-	if err := w.flush(ctx); err != nil {
 		return err
 	}
 	fmt.Printf("A backlog of %d messages, median of %d runs\n", *messages, *runs)
@@ -111,7 +105,7 @@ func joinAll(ctx context.Context, topics []string) (int64, string, error) {
 	}
 	file.Close()
 	defer os.Remove(file.Name())
-	command := join(ctx, topics, topics[2], "--until-end", "--stats", file.Name())
+	command := join(ctx, topics, topics[2], uniqueName("group"), "--until-end", "--stats", file.Name())
 	if err := command.Run(); err != nil {
 		return 0, "", err
 	}

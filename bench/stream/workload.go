@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -88,6 +89,18 @@ func (w *workload) close() {
 	w.client.Close()
 }
 
+// backlog makes two topics with so many messages between them, and one for the pairs.
+func (w *workload) backlog(ctx context.Context, count int) ([]string, error) {
+	topics, err := w.topics(ctx, "left", "right", "pairs")
+	if err != nil {
+		return nil, err
+	}
+	for id, start := 0, time.Now().UnixMilli(); id < count; id++ {
+		w.send(ctx, topics, id, start+int64(id/perMillisecond))
+	}
+	return topics, w.flush(ctx)
+}
+
 // send writes message number id, at a time in milliseconds, to one of two topics.
 func (w *workload) send(ctx context.Context, topics []string, id int, when int64) {
 	centre := w.centres[w.random.IntN(len(w.centres))]
@@ -116,10 +129,10 @@ func (w *workload) flush(ctx context.Context) error {
 func url(topic string) string { return "kafka://" + *brokers + "/" + topic }
 
 // join is the command under test, which delivers exactly once.
-func join(ctx context.Context, inputs []string, output string, flags ...string) *exec.Cmd {
+func join(ctx context.Context, inputs []string, output, group string, flags ...string) *exec.Cmd {
 	command := exec.CommandContext(ctx, *binary, append([]string{
 		"join", url(inputs[0]), url(inputs[1]), "--distance", "200m", "--window", "30s", "--time", "t",
-		"--select", "id_left,id_right,t_left,t_right,distance", "--group", uniqueName("group"), "--memory", *memory, "-o", url(output),
+		"--select", "id_left,id_right,t_left,t_right,distance", "--group", group, "--memory", *memory, "-o", url(output),
 	}, flags...)...)
 	command.Stderr = os.Stderr
 	return command

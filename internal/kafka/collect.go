@@ -24,12 +24,12 @@ import (
 type collector struct {
 	*tenure
 	// replay is set while only rows that earlier owners delivered are read.
-	replay  bool
-	loads   []load
-	leaders []string
-	asOf    time.Time
-	rounds  int
-	lag     gauge
+	replay    bool
+	loads     []load
+	leaders   []string
+	asOf      time.Time
+	rounds    int
+	lag, time gauge
 }
 
 // load is one side's rows of a round.
@@ -48,7 +48,7 @@ type stretch struct {
 
 // read feeds the join until the tenure stops or the group's end has come.
 func (u *tenure) read(ctx context.Context) error {
-	c := &collector{tenure: u, replay: true, lag: gauge{env: u.env, name: LagCounter}}
+	c := &collector{tenure: u, replay: true, lag: gauge{env: u.env, name: LagCounter}, time: gauge{env: u.env, name: WatermarkCounter}}
 	defer c.release()
 	for _, side := range u.sides {
 		c.loads = append(c.loads, load{decoder: message.Schema{Schema: side.schema}.NewDecoder(nil, u.env.Allocator()), makeRecord: side.Needed().RecordMaker(side.Schema)})
@@ -86,6 +86,7 @@ func (u *tenure) read(ctx context.Context) error {
 
 func (c *collector) release() {
 	c.lag.set(0)
+	c.time.set(0)
 	for _, load := range c.loads {
 		if record, err := load.decoder.Record(); err == nil {
 			record.Release()
@@ -139,7 +140,7 @@ func (c *collector) round(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	moved, lag := false, int64(0)
+	moved, lag, watermark := false, int64(0), int64(over)
 	for _, part := range parts {
 		h := due[slices.IndexFunc(due, func(h *holding) bool { return h.index == part.Partition })]
 		if err := c.receive(h, part); err != nil {
@@ -148,8 +149,9 @@ func (c *collector) round(ctx context.Context) error {
 		moved = moved || part.Next > part.From
 	}
 	for _, h := range c.holdings {
-		lag += h.lag
+		lag, watermark = lag+h.lag, min(watermark, h.watermark())
 	}
+	c.time.setTime(watermark)
 	if c.lag.set(lag); moved {
 		err = c.send(ctx, func(side int) *track.Mark { return c.mark(side, false) })
 	}

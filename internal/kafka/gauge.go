@@ -1,6 +1,10 @@
 package kafka
 
-import "github.com/nearjoin/nearjoin/flow"
+import (
+	"time"
+
+	"github.com/nearjoin/nearjoin/flow"
+)
 
 // The counters of a node that reads a topic, which rise and fall.
 const (
@@ -15,6 +19,12 @@ type gauge struct {
 	env   *flow.Env
 	name  string
 	value int64
+}
+
+func (g *gauge) setTime(nanos int64) {
+	if nanos > 0 && nanos < over {
+		g.set(time.Duration(nanos).Milliseconds())
+	}
 }
 
 func (g *gauge) set(value int64) {

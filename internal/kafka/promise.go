@@ -40,7 +40,7 @@ func (t *Source) inherit(p *partition, record progress.Record, added bool, recor
 	if record.End == nil {
 		return
 	}
-	if p.end = *record.End; int(p.index) < len(t.ends) && t.ends[p.index] > p.end {
+	if p.end = *record.End; !t.options.UntilEnd {
 		t.warnOnce(fmt.Sprintf("--until-end has given group %s its end, so later messages are not read (they need a new --group)", t.options.Group))
 	}
 }

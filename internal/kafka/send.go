@@ -151,9 +151,8 @@ func (r *sender) showProgress() {
 	for _, p := range r.share.partitions {
 		lag += max(0, min(p.stable, p.end)-p.position)
 	}
-	if r.lag.set(lag); r.watermark > 0 && r.watermark < over {
-		r.time.set(time.Duration(r.watermark).Milliseconds())
-	}
+	r.lag.set(lag)
+	r.time.setTime(r.watermark)
 }
 
 // take moves past a partition's next piece, and decides which of its rows are late.

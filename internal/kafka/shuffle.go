@@ -21,7 +21,7 @@ import (
 )
 
 // joinersSuffix names the group that deals out the shuffle topic, after the one that deals out the inputs.
-const joinersSuffix = ".shuffle"
+const joinersSuffix = "-shuffle"
 
 // extras come before a side's own columns in a shuffle message.
 var extras = []arrow.Field{
@@ -46,6 +46,8 @@ type Shuffle struct {
 	sides     []shuffledSide
 	scatterer scatterer
 	stamp     shuffle.Message
+	// served is set once this process has joined any partition.
+	served bool
 }
 
 // shuffledSide is an input of the join. Its schema ends in the column of tickets.
@@ -198,6 +200,9 @@ func (x *Shuffle) Run(ctx context.Context, inputs []*flow.Input, bytes int64, jo
 	})
 	if err := halves.Wait(); !errors.Is(err, errFinished) {
 		return err
+	}
+	if !x.served {
+		x.env.Warn(fmt.Sprintf("group %s has finished under --until-end, and left nothing for this process (later messages need a new --group)", x.inputs.member.Group))
 	}
 	return nil
 }

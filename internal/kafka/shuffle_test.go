@@ -3,11 +3,13 @@ package kafka_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/nearjoin/nearjoin/flow"
@@ -130,7 +132,7 @@ func TestShuffleKeepsItsEnd(t *testing.T) {
 	p.Send(p.topics[1], 1, point("c", 1, 1000))
 	same(t, p.together(2), []string{"a,c", "b,"})
 	p.Send(p.topics[1], 1, point("d", 0, 1000))
-	p.start().finish().expect("row")
+	mentions(t, fmt.Errorf("%s", p.start().finish().expect("row").noted("warning")), "has finished")
 
 	p.source.Group = kafkatest.Name("another") // which passes over the first one's messages
 	same(t, p.together(1), []string{"a,c", "a,d", "b,"})
@@ -156,6 +158,20 @@ func TestShuffleLeavesATableAlone(t *testing.T) {
 	p.Send(p.topics[1], 1, point("b", 1, 1000))
 	same(t, p.together(1), []string{"a,b"})
 	same(t, values(p.Follow(p.options.Shuffle).All()), nil)
+}
+
+// The fixture also holds the hash of the job, so this fails if an upgrade would strand a group.
+func TestShuffleReadsMessagesOfVersion1(t *testing.T) {
+	t.Parallel()
+	p := shuffled(t, "left")
+	p.Cluster = kafkatest.Fake(t, kfake.SeedTopics(1, "left", "right", "shuffle"))
+	p.topics, p.options.Shuffle, p.source.Group = [2]string{"left", "right"}, "shuffle", "group"
+	for _, side := range p.topics {
+		value, err := os.ReadFile("testdata/shuffle-" + side + "-v1.bin")
+		must(t, err)
+		p.Send("shuffle", 0, string(value))
+	}
+	same(t, p.together(1), []string{"a,c", "b,"})
 }
 
 func TestShuffleFaults(t *testing.T) {

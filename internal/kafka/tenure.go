@@ -85,7 +85,7 @@ func (u *tenure) serve(ctx context.Context, generation group.Generation, join fu
 	tasks.Go(func() error {
 		err := u.takeOver(ctx, generation)
 		if err == nil && len(u.holdings) > 0 {
-			err = u.joinHoldings(ctx, join)
+			u.served, err = true, u.joinHoldings(ctx, join)
 		}
 		if err != nil {
 			return err

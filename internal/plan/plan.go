@@ -170,6 +170,11 @@ func (p *Plan) run(ctx context.Context) (err error) {
 			return err
 		}
 	}
+	stopListening, err := p.listen()
+	if err != nil {
+		return err
+	}
+	defer stopListening()
 	p.running.Store(p.graph)
 	if p.drained.Load() {
 		p.graph.Drain()

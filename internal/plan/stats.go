@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/kafka"
 )
 
 // The label and the counter with which a stage tells explain of itself.
@@ -16,8 +17,18 @@ const (
 	estimateCounter = "estimated_rows"
 )
 
-// figures are those of each step's last node, with the counters, labels and spilled bytes of all its nodes.
+// figures leaves out the counters that mean something only while the run lasts.
 func (p *Plan) figures() map[*step]flow.NodeStats {
+	figures := p.allFigures()
+	for _, f := range figures {
+		delete(f.Counters, kafka.LagCounter)
+		delete(f.Counters, kafka.WatermarkCounter)
+	}
+	return figures
+}
+
+// allFigures are those of each step's last node, with the counters, labels and spilled bytes of all its nodes.
+func (p *Plan) allFigures() map[*step]flow.NodeStats {
 	figures := map[*step]flow.NodeStats{}
 	for i, node := range p.graph.Nodes() {
 		earlier := figures[p.owners[i]]

@@ -41,7 +41,7 @@ func (c *Client) Fetch(ctx context.Context, leader string, parts []Fetch, bytes 
 	err := c.exchange(ctx, leader, wait, func(link *conn) error {
 		frame, err := link.send(&fetch.Request{
 			ReplicaID: -1, SessionEpoch: -1, IsolationLevel: readCommitted, Topics: []fetch.RequestTopic{topic},
-			MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: int32(min(bytes*len(parts), mostReply/4)),
+			MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: mostReply / 4,
 		})
 		if err != nil {
 			return err

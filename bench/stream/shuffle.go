@@ -1,0 +1,117 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow/ipc"
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/nearjoin/nearjoin/internal/shuffle"
+)
+
+const (
+	shufflePartitions = 32
+	// goal is the messages a second that the estimate is for.
+	goal = 10e6
+)
+
+// measureShuffle runs one worker over a backlog twice. The second time, the
+// inputs' group is at its end and the shuffle topic's starts afresh, so the worker only joins.
+func measureShuffle(ctx context.Context, w *workload) error {
+	topics, err := w.backlog(ctx, *shuffled)
+	if err != nil {
+		return err
+	}
+	admin, topic, group := kadm.NewClient(w.client), uniqueName("shuffle"), uniqueName("group")
+	if _, err := admin.CreateTopic(ctx, shufflePartitions, -1, nil, topic); err != nil {
+		return err
+	}
+	w.made = append(w.made, topic)
+	var nanos [3]float64 // of CPU a message: with no shuffle, in both roles, and joining only
+	for i := range nanos {
+		command := join(ctx, topics, topics[2], uniqueName("group"), "--until-end")
+		if i > 0 {
+			command = join(ctx, topics, topics[2], group, "--until-end", "--shuffle", topic)
+		}
+		if i == 2 {
+			if _, err := admin.DeleteGroup(ctx, group+"-shuffle"); err != nil {
+				return err
+			}
+		}
+		if err := command.Run(); err != nil {
+			return err
+		}
+		nanos[i] = float64(command.ProcessState.UserTime()+command.ProcessState.SystemTime()) / float64(*shuffled)
+	}
+	rows, size, err := weigh(ctx, admin, topic)
+	if err != nil {
+		return err
+	}
+	total := 0.0
+	for _, count := range rows {
+		total += count
+	}
+	perMessage := float64(size) / float64(*shuffled)
+	fmt.Printf("A backlog of %d messages through a shuffle topic of %d partitions\n", *shuffled, shufflePartitions)
+	fmt.Printf("  the busiest partition has %.2f times the mean; copies add %.1f%%; %.0f bytes a message\n",
+		slices.Max(rows)*shufflePartitions/total, 100*(total/float64(*shuffled)-1), perMessage)
+	fmt.Printf("  CPU a message: %.0f ns in both roles, %.0f ns joining, and so %.0f ns shuffling; %.0f ns with no shuffle\n", nanos[1], nanos[2], nanos[1]-nanos[2], nanos[0])
+	fmt.Printf("  estimate for %.0fM messages a second: %.0f busy cores, brokers apart, and %.0f MB/s into the shuffle topic before replication\n",
+		goal/1e6, goal*nanos[1]/float64(time.Second), goal*perMessage/1e6)
+	return nil
+}
+
+// weigh counts the rows in each partition of a shuffle topic, and the bytes of all.
+func weigh(ctx context.Context, admin *kadm.Client, topic string) (rows []float64, size int, _ error) {
+	ends, err := admin.ListEndOffsets(ctx, topic)
+	if err != nil {
+		return nil, 0, err
+	}
+	consumer, err := newClient(kgo.ConsumeTopics(topic), kgo.FetchIsolationLevel(kgo.ReadCommitted()), kgo.KeepControlRecords())
+	if err != nil {
+		return nil, 0, err
+	}
+	defer consumer.Close()
+	rows = make([]float64, shufflePartitions)
+	for unread := shufflePartitions; unread > 0; {
+		fetches := consumer.PollFetches(ctx)
+		if err := fetches.Err(); err != nil {
+			return nil, 0, err
+		}
+		for record := range fetches.RecordsAll() {
+			if record.Offset+1 == ends[topic][record.Partition].Offset {
+				unread--
+			}
+			if record.Attrs.IsControl() {
+				continue
+			}
+			count, err := countRows(record.Value)
+			if err != nil {
+				return nil, 0, err
+			}
+			rows[record.Partition], size = rows[record.Partition]+float64(count), size+len(record.Value)
+		}
+	}
+	return rows, size, nil
+}
+
+func countRows(value []byte) (count int64, _ error) {
+	m, err := shuffle.Parse(value)
+	if err != nil || m.Rows == nil {
+		return 0, err
+	}
+	reader, err := ipc.NewReader(bytes.NewReader(m.Rows))
+	if err != nil {
+		return 0, err
+	}
+	defer reader.Release()
+	for reader.Next() {
+		count += reader.Record().NumRows()
+	}
+	return count, reader.Err()
+}
