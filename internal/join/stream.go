@@ -116,14 +116,8 @@ func (s *streams) read(ctx context.Context, side int, input *flow.Input) error {
 		}
 		if chunk != nil {
 			chunk.Shapes.SetAllowance(&s.prepared)
-			if held = append(held, s.newPart(side, chunk)); stamps.Settled {
-				held[len(held)-1].marks = slices.Repeat([]uint8{settled}, chunk.Len())
-			}
-			for row, muted := range stamps.Muted {
-				if muted {
-					held[len(held)-1].addMark(row, settled)
-				}
-			}
+			held = append(held, s.newPart(side, chunk))
+			held[len(held)-1].mute(stamps)
 		}
 		if s.isResumable(side) && !stamps.Replayed && stamps.Mark == nil {
 			return nil
@@ -137,6 +131,18 @@ func (s *streams) read(ctx context.Context, side int, input *flow.Input) error {
 		s.intake.end(side)
 	}
 	return err
+}
+
+// mute marks the rows on which this run does not have the last word.
+func (p *part) mute(stamps *track.Rows) {
+	if stamps.Settled {
+		p.marks = slices.Repeat([]uint8{settled}, p.Len())
+	}
+	for row, muted := range stamps.Muted {
+		if muted {
+			p.addMark(row, settled)
+		}
+	}
 }
 
 func (s *streams) run(ctx context.Context) error {

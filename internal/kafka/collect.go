@@ -37,6 +37,8 @@ type load struct {
 	decoder    message.Decoder
 	makeRecord func([]arrow.Array, int) arrow.Record
 	stretches  []stretch
+	// watermark is the last one sent. That of the lanes falls when an input gains a partition.
+	watermark int64
 }
 
 // stretch is the rows of one message, which end before a row of the load.
@@ -51,7 +53,9 @@ func (u *tenure) read(ctx context.Context) error {
 	c := &collector{tenure: u, replay: true, lag: gauge{env: u.env, name: LagCounter}, time: gauge{env: u.env, name: WatermarkCounter}}
 	defer c.release()
 	for _, side := range u.sides {
-		c.loads = append(c.loads, load{decoder: message.Schema{Schema: side.schema}.NewDecoder(nil, u.env.Allocator()), makeRecord: side.Needed().RecordMaker(side.Schema)})
+		c.loads = append(c.loads, load{
+			decoder: message.Schema{Schema: side.schema}.NewDecoder(nil, u.env.Allocator()), makeRecord: side.Needed().RecordMaker(side.Schema), watermark: track.Dawn,
+		})
 	}
 	for slices.ContainsFunc(u.holdings, (*holding).replaying) {
 		if u.stopping() {
@@ -109,6 +113,8 @@ func (c *collector) mark(side int, last bool) *track.Mark {
 	for _, h := range c.holdings {
 		cursor.places, watermark = append(cursor.places, h.lanes[side].place()), min(watermark, h.lanes[side].watermark())
 	}
+	watermark = max(watermark, c.loads[side].watermark)
+	c.loads[side].watermark = watermark
 	return &track.Mark{Watermark: watermark, Paused: last && !c.atEnd(), Positions: []track.Position{{Cursor: cursor, Watermark: watermark, KeepFrom: track.Dusk}}}
 }
 

@@ -176,6 +176,12 @@ func (d *Delivery) commit(ctx context.Context, file string) error {
 	if producer == nil {
 		return nil
 	}
+	return s.commit(ctx, producer, commits)
+}
+
+func (s *session) commit(ctx context.Context, producer *wire.Producer, commits map[wire.Partition]wire.Commit) error {
+	s.committing.Lock()
+	defer s.committing.Unlock()
 	for len(commits) > 0 {
 		member := s.member.Identity()
 		err := producer.AddOffsets(ctx, member, commits)

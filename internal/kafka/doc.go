@@ -7,6 +7,8 @@
 //	   one for each leader;          takes turns by time;              commits results and
 //	   decode on all workers         judges lateness; marks            positions together
 //
+// A Shuffle adds a second session, for the topic in the middle.
+//
 // The session's one mutex guards all that these share, and nobody holds it
 // while waiting for a broker or a stage.
 package kafka

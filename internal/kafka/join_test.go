@@ -24,6 +24,7 @@ type pairing struct {
 	t       *testing.T
 	topics  [2]string
 	output  string // empty to collect the rows
+	folder  string // in place of that
 	graph   flow.Options
 	source  sources.KafkaOptions
 	options operators.JoinOptions
@@ -46,6 +47,8 @@ func (p *pairing) start() *run {
 	sink := r.collect()
 	if p.output != "" {
 		sink = sinks.Kafka(p.URL(p.output), sinks.KafkaOptions{})
+	} else if p.folder != "" {
+		sink = sinks.Folder(p.folder, sinks.FolderOptions{Format: "jsonl"})
 	}
 	var inputs []flow.Stream
 	for _, topic := range slices.Compact(slices.Clone(p.topics[:])) {

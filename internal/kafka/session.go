@@ -38,10 +38,11 @@ type session struct {
 	// handingOver asks the sources that keep progress to stop and have it committed.
 	handingOver bool
 
-	// These are set only with a group. The producer serves the delivery alone.
-	job      string
-	member   *group.Member
-	producer *wire.Producer
+	// These are set only with a group. Only the delivery writes rows with the producer.
+	job        string
+	member     *group.Member
+	producer   *wire.Producer
+	committing sync.Mutex
 	// first is the lowest partition owned, after which the producer is named.
 	first wire.Partition
 

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -23,6 +25,11 @@ func shuffled(t *testing.T, how string) *pairing {
 	p := newPairing(t, how)
 	p.options.Shuffle, p.options.ShuffleTile, p.source.SessionTimeout = p.Topic("shuffle", 5), "8", 1200*time.Millisecond
 	return p
+}
+
+// beside runs a case that mostly waits, without taking one of the few places for parallel tests.
+func beside(t *testing.T, cases *sync.WaitGroup, name string, test func(*testing.T)) {
+	cases.Go(func() { t.Run(name, test) })
 }
 
 // together runs so many workers to the end, and gives all their rows.
@@ -92,12 +99,13 @@ func shapes(seed uint64, topics []string) (all []*kgo.Record) {
 
 func TestShuffleGivesTheRowsOfOneProcess(t *testing.T) {
 	t.Parallel()
+	var cases sync.WaitGroup
+	defer cases.Wait()
 	for seed, name := range []string{
 		"inner shapes", "left shapes", "right shapes", "full shapes", "semi shapes", "anti shapes", "count shapes", "full shapes intersecting",
 		"full points", "right points", "count points", "inner points untimed", "anti points untimed", "inner points self", "left points self", "count shapes self",
 	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+		beside(t, &cases, name, func(t *testing.T) {
 			words := strings.Fields(name)
 			p := shuffled(t, words[0])
 			if words[1] == "shapes" {
@@ -122,6 +130,29 @@ func TestShuffleGivesTheRowsOfOneProcess(t *testing.T) {
 				t.Errorf("only %d rows", len(want))
 			}
 		})
+	}
+}
+
+func TestShuffleEndsOnlyOnceItsFilesAreNamed(t *testing.T) {
+	t.Parallel()
+	p, events := shuffled(t, "left"), randomEvents(7, 1000, 3)
+	p.folder = t.TempDir()
+	p.Produce(records(events, p.topics)...)
+	p.together(2)
+	var got []string
+	files, _ := filepath.Glob(filepath.Join(p.folder, "[^.]*"))
+	for _, file := range files {
+		content, err := os.ReadFile(file)
+		must(t, err)
+		got = append(got, strings.Fields(string(content))...)
+	}
+	same(t, got, nestedLoop(events, "left"))
+	commits, err := p.Admin.FetchOffsets(t.Context(), p.source.Group+"-shuffle")
+	must(t, err)
+	for partition := range int32(5) {
+		if stored := commits[p.options.Shuffle][partition].Metadata; !strings.Contains(stored, `"done":true`) || strings.Contains(stored, `"file"`) {
+			t.Errorf("partition %d has %s", partition, stored)
+		}
 	}
 }
 
@@ -150,6 +181,19 @@ func TestShuffleLetsTimeMovePastIdlePartitions(t *testing.T) {
 	same(t, values(tail.All()), []string{`{"id_left":"alone","id_right":null}`})
 }
 
+func TestShuffleTakesOnANewInputPartition(t *testing.T) {
+	t.Parallel()
+	p := shuffled(t, "left")
+	p.Send(p.topics[0], 0, point("a", 0, 1000))
+	p.Send(p.topics[1], 1, point("b", 1, 1000))
+	r := p.start().await("row", 1)
+	_, err := p.Admin.UpdatePartitions(t.Context(), partitions+1, p.topics[0])
+	must(t, err)
+	must(t, p.NewClient().ProduceSync(t.Context(), &kgo.Record{Topic: p.topics[0], Partition: partitions, Value: []byte(point("c", 0, 1000))}).FirstErr())
+	r.await("row", 2).drain().expect("row", "a,b", "c,b")
+	same(t, p.together(1), nil)
+}
+
 func TestShuffleLeavesATableAlone(t *testing.T) {
 	t.Parallel()
 	p := shuffled(t, "inner")
@@ -176,6 +220,8 @@ func TestShuffleReadsMessagesOfVersion1(t *testing.T) {
 
 func TestShuffleFaults(t *testing.T) {
 	t.Parallel()
+	var cases sync.WaitGroup
+	defer cases.Wait()
 	resize := func(p *pairing) {
 		_, err := p.Admin.UpdatePartitions(p.t.Context(), 7, p.options.Shuffle)
 		must(p.t, err)
@@ -198,8 +244,7 @@ func TestShuffleFaults(t *testing.T) {
 			mentions(p.t, running.wait(), "resized from 5")
 		},
 	} {
-		t.Run(words, func(t *testing.T) {
-			t.Parallel()
+		beside(t, &cases, words, func(t *testing.T) {
 			p := shuffled(t, "inner")
 			spoil(p)
 			mentions(t, p.start().wait(), words)

@@ -90,7 +90,7 @@ func (u *tenure) serve(ctx context.Context, generation group.Generation, join fu
 		if err != nil {
 			return err
 		}
-		return u.standBy(ctx)
+		return u.standBy(ctx, generation.Partitions)
 	})
 	if err := tasks.Wait(); !errors.Is(err, errTenureOver) {
 		return err
@@ -177,14 +177,17 @@ func takeAll(ctx context.Context, feed <-chan flow.Batch, take func(flow.Batch) 
 }
 
 // standBy stays in the group until every partition is done, since any other worker may yet die.
-func (u *tenure) standBy(ctx context.Context) error {
+func (u *tenure) standBy(ctx context.Context, owned []wire.Partition) error {
 	for {
 		records, count, err := u.topic.peek(ctx)
+		if err == nil {
+			err = u.acquit(ctx, owned, records)
+		}
 		if err != nil {
 			return err
 		}
 		for _, record := range records {
-			if record.Done {
+			if record.Done && record.File == "" {
 				count--
 			}
 		}
@@ -197,6 +200,24 @@ func (u *tenure) standBy(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+// acquit tells the group that the last files of owned partitions have their names. Until then somebody must stay to rename them.
+func (u *tenure) acquit(ctx context.Context, owned []wire.Partition, records map[int32]progress.Record) error {
+	commits := map[wire.Partition]wire.Commit{}
+	for _, p := range owned {
+		if record := records[p.Index]; record.Done && record.File != "" {
+			record.File = ""
+			commits[p] = wire.Commit{Offset: record.Delivered, Metadata: record.Metadata()}
+		}
+	}
+	if len(commits) == 0 {
+		return nil
+	}
+	s := u.topic.session
+	ctx, cancel := s.bind(ctx)
+	defer cancel(nil)
+	return s.commit(ctx, s.producer, commits)
 }
 
 // note takes a position that has reached the sink, and reports whether its commit must not wait.
