@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -177,5 +179,17 @@ func TestMisuseIsRefused(t *testing.T) {
 		if _, refused := errors.AsType[*OptionError](err); !refused || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestABadSpillFolderStopsTheRunAtOnce(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "file")
+	if err := os.WriteFile(file, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	graph, sink := NewGraph(Options{SpillDir: filepath.Join(file, "spill")}), &recorder{}
+	graph.From(&counter{count: 1}).To(sink)
+	if err := graph.Run(t.Context()); err == nil || !strings.Contains(err.Error(), "--spill-dir") || len(sink.rows) > 0 {
+		t.Errorf("got %v after %d rows", err, len(sink.rows))
 	}
 }

@@ -3,7 +3,9 @@ package flow
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"os"
 	"sync"
 )
 
@@ -13,6 +15,12 @@ var errUnwanted = errors.New("no stage reads this output any more")
 // Run runs the graph to its end and returns the first error.
 func (g *Graph) Run(ctx context.Context) error {
 	return g.within(ctx, func(ctx context.Context, fail context.CancelCauseFunc) error {
+		// A folder that cannot be made should not be found out only when memory is full.
+		if dir := g.options.SpillDir; dir != "" {
+			if err := os.MkdirAll(dir, 0o700); err != nil {
+				return fmt.Errorf("cannot make the folder for spill files (choose another with --spill-dir): %w", err)
+			}
+		}
 		if err := g.open(ctx, fail, (*node).open); err != nil {
 			return err
 		}
