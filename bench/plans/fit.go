@@ -1,11 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/multiway"
@@ -16,24 +19,35 @@ const (
 	fitSeeds = 1000
 	// scantMemory is less than the inputs of any query take.
 	scantMemory = 2 << 20
+	contenders  = 8
+	// jitter keeps the shortest joins, whose times are mostly noise, from weighing the most.
+	jitter = 3 * time.Millisecond
 )
 
-// observation is the work that a plan did, divided by its nanoseconds: exact prices would make it cost 1.
-type observation = joinorder.Terms
+// observation is the work that one join did and its nanoseconds, both scaled so that errors are relative.
+type observation struct {
+	work joinorder.Terms
+	time float64
+}
 
 func fitPrices(ctx context.Context, first uint64, queries int) error {
+	// Nothing is cheaper on disk. Without that floor, terms that rise together trade their prices down to 0.
+	var floor joinorder.Terms
 	for _, model := range []struct {
-		name          string
-		memory        int64
-		plans, rounds int
-	}{{"InMemory", ampleMemory, 5, 3}, {"OnDisk", scantMemory, 2, 1}} {
+		name                   string
+		memory                 int64
+		queries, plans, rounds int
+	}{{"InMemory", ampleMemory, queries, 3, 2}, {"OnDisk", scantMemory, (queries + 7) / 8, 1, 1}} {
 		var observations []observation
-		for seed := fitSeeds + first; seed < fitSeeds+first+uint64(queries); seed++ {
+		for seed := fitSeeds + first; seed < fitSeeds+first+uint64(model.queries); seed++ {
 			err := newQuery(seed).load(ctx, model.memory, func(join *multiway.Join) error {
 				plans := join.Planner.Every(join.Model())
+				// Only contenders need good prices, and the dearest plans would take most of the time.
+				slices.SortStableFunc(plans, func(a, b *joinorder.Plan) int { return cmp.Compare(a.Cost, b.Cost) })
+				plans = plans[:min(contenders, len(plans))]
 				for _, i := range rand.New(rand.NewPCG(seed, 1)).Perm(len(plans))[:min(model.plans, len(plans))] {
 					seen, err := observe(ctx, join, plans[i], model.rounds)
-					if observations = append(observations, seen); err != nil {
+					if observations = append(observations, seen...); err != nil {
 						return err
 					}
 				}
@@ -43,45 +57,57 @@ func fitPrices(ctx context.Context, first uint64, queries int) error {
 				return err
 			}
 		}
-		prices, miss := leastSquares(observations)
-		fmt.Printf("%s: Terms{%s}, from %d plans, with a root mean square error of %.0f%%\n",
+		prices, miss := leastSquares(observations, floor)
+		floor = prices
+		fmt.Printf("%s: Terms{%s}, from %d joins, with a root mean square error of %.0f%%\n",
 			model.name, strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.3g", prices), "[]"), " ", ", "), len(observations), 100*miss)
 	}
 	return nil
 }
 
-func observe(ctx context.Context, join *multiway.Join, plan *joinorder.Plan, rounds int) (seen observation, err error) {
-	t := trial{plan: plan}
+// observe times each join by itself: in whole plans the terms rise together, and cannot be told apart.
+func observe(ctx context.Context, join *multiway.Join, plan *joinorder.Plan, rounds int) (observations []observation, err error) {
+	join.Clock = cpuTime
+	t, least := trial{plan: plan}, map[*joinorder.Plan]time.Duration{}
 	for range rounds {
 		if err := t.run(ctx, join); err != nil {
-			return seen, err
+			return nil, err
+		}
+		for step, done := range t.steps {
+			if before, ok := least[step]; !ok || done.Elapsed < before {
+				least[step] = done.Elapsed
+			}
 		}
 	}
 	for step, done := range t.steps {
-		for i, amount := range join.Planner.Work(step, done.Counts) {
-			seen[i] += amount / float64(t.cpu.Nanoseconds())
+		scale := float64(least[step] + jitter)
+		seen := observation{work: join.Planner.Work(step, done.Counts), time: float64(least[step]) / scale}
+		for i := range seen.work {
+			seen.work[i] /= scale
 		}
+		observations = append(observations, seen)
 	}
-	return seen, nil
+	return observations, nil
 }
 
-// leastSquares finds the prices, none negative, with the least relative error, by coordinate descent.
-func leastSquares(observations []observation) (prices joinorder.Terms, miss float64) {
-	const sweeps = 20_000
+// leastSquares finds the prices, none below its floor, with the least relative error, by coordinate descent.
+func leastSquares(observations []observation, floor joinorder.Terms) (prices joinorder.Terms, miss float64) {
+	const sweeps = 2000
+	prices = floor
 	for range sweeps {
 		for i := range prices {
 			slope, curvature := 0.0, 0.0
 			for _, seen := range observations {
-				slope += seen[i] * (1 - prices.Dot(&seen))
-				curvature += seen[i] * seen[i]
+				slope += seen.work[i] * (seen.time - prices.Dot(&seen.work))
+				curvature += seen.work[i] * seen.work[i]
 			}
 			if curvature > 0 {
-				prices[i] = max(prices[i]+slope/curvature, 0)
+				prices[i] = max(prices[i]+slope/curvature, floor[i])
 			}
 		}
 	}
 	for _, seen := range observations {
-		residual := 1 - prices.Dot(&seen)
+		residual := seen.time - prices.Dot(&seen.work)
 		miss += residual * residual
 	}
 	return prices, math.Sqrt(miss / float64(len(observations)))

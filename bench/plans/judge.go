@@ -17,10 +17,6 @@ import (
 	"github.com/nearjoin/nearjoin/sources"
 )
 
-// cutoffs has one entry a round. A plan runs in it if it is the chosen one, or
-// so far within that factor of the best.
-var cutoffs = []float64{2, 1.4, 1.2, 1.1, 1.1, 1.05, 1.05}
-
 // verdict compares a query's plans. The ratios are of the joins alone, without the reading that all plans share.
 type verdict struct {
 	plans                 int
@@ -45,10 +41,14 @@ func (q *query) runEveryPlan(ctx context.Context) (v verdict, err error) {
 		if err := race(ctx, join, trials, chosen); err != nil {
 			return err
 		}
+		behind, err := final(ctx, join, trials, chosen)
+		if err != nil {
+			return err
+		}
 		best := trials[0].cpu
 		v = verdict{
 			plans: len(trials), rows: chosen.steps[chosen.plan].Rows, estimatedRows: chosen.plan.Estimate.Rows, best: best,
-			chosen: ratio(chosen.cpu, best), median: ratio(trials[len(trials)/2].cpu, best), worst: ratio(trials[len(trials)-1].cpu, best),
+			chosen: behind, median: ratio(trials[len(trials)/2].cpu, best), worst: ratio(trials[len(trials)-1].cpu, best),
 		}
 		for _, t := range trials {
 			if rows := t.steps[t.plan].Rows; rows != v.rows {
@@ -58,22 +58,6 @@ func (q *query) runEveryPlan(ctx context.Context) (v verdict, err error) {
 		return nil
 	})
 	return v, err
-}
-
-// race runs every plan, and then the contenders again in turns. It leaves the trials sorted by time.
-func race(ctx context.Context, join *multiway.Join, trials []*trial, chosen *trial) error {
-	for _, cutoff := range append([]float64{0}, cutoffs...) {
-		best := trials[0].cpu
-		for _, t := range trials {
-			if t.cpu == 0 || t == chosen || ratio(t.cpu, best) <= cutoff {
-				if err := t.run(ctx, join); err != nil {
-					return err
-				}
-			}
-		}
-		slices.SortFunc(trials, func(a, b *trial) int { return cmp.Compare(a.cpu, b.cpu) })
-	}
-	return nil
 }
 
 // wholeRun times the stage as users run it, from Parquet files to a Parquet file.

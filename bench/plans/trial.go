@@ -71,7 +71,8 @@ func (l *loading) Run(ctx context.Context, inputs []*flow.Input, out *flow.Outpu
 type trial struct {
 	plan  *joinorder.Plan
 	steps multiway.Steps
-	cpu   time.Duration
+	// last is the time of the latest run.
+	cpu, last time.Duration
 }
 
 func (t *trial) run(ctx context.Context, join *multiway.Join) (err error) {
@@ -80,8 +81,8 @@ func (t *trial) run(ctx context.Context, join *multiway.Join) (err error) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	began := cpuTime()
 	t.steps, err = join.Execute(ctx, t.plan)
-	if cpu := cpuTime() - began; t.cpu == 0 || cpu < t.cpu {
-		t.cpu = cpu
+	if t.last = cpuTime() - began; t.cpu == 0 || t.last < t.cpu {
+		t.cpu = t.last
 	}
 	return err
 }

@@ -4,7 +4,6 @@
 package histogram
 
 import (
-	"math"
 	"math/bits"
 	"slices"
 
@@ -13,8 +12,8 @@ import (
 
 const (
 	// A cell is halved while it has more than boxesPerCell for each set, judged by centresPerCell of them.
-	boxesPerCell   = 8
-	centresPerCell = 8
+	boxesPerCell   = 4
+	centresPerCell = 4
 	// haze is the share of a set that is spread evenly, since a sample misses thin places.
 	haze = 0.01
 )
@@ -133,12 +132,24 @@ func (g *Grid) Selectivity(a, b int, wider, higher float64) float64 {
 	return min(area*affinity, 1)
 }
 
-// Matched is the share of set a that has a partner in set b, if a box has that
-// many partners where b's density is 1.
-func (g *Grid) Matched(a, b int, partners float64) float64 {
-	share := 0.0
-	for cell, area := range g.areas {
-		share -= area * g.sets[a].densities[cell] * math.Expm1(-partners*g.sets[b].densities[cell])
+// Site is a cell that stands for those around it.
+type Site struct {
+	Area float64
+	// Densities has one for each set, and 1 is that of an even spread.
+	Densities []float64
+}
+
+// Sites returns up to that many cells, from all over the grid. Cells hold about
+// as many boxes each, so crowded places get their share.
+func (g *Grid) Sites(most int) []Site {
+	sites := make([]Site, min(most, len(g.areas)))
+	densities := make([]float64, 0, len(sites)*len(g.sets))
+	for i := range sites {
+		cell := (2*i + 1) * len(g.areas) / (2 * len(sites))
+		for k := range g.sets {
+			densities = append(densities, g.sets[k].densities[cell])
+		}
+		sites[i] = Site{Area: g.areas[cell], Densities: densities[i*len(g.sets):]}
 	}
-	return share
+	return sites
 }

@@ -42,7 +42,12 @@ func TestEstimatesAreNearTheCounts(t *testing.T) {
 		if estimate := selectivity * rows[0] * rows[1]; math.Abs(estimate/pairs-1) > 0.25 {
 			t.Errorf("%s: estimated %.0f pairs of %.0f", name, estimate, pairs)
 		}
-		if estimate := rows[0] * g.Matched(0, 1, rows[1]*selectivity/g.Affinities()[0b11]); math.Abs(estimate/matched-1) > 0.25 {
+		partners, share, all := rows[1]*selectivity/g.Affinities()[0b11], 0.0, 0.0
+		for _, site := range g.Sites(64) {
+			all += site.Area * site.Densities[0]
+			share -= site.Area * site.Densities[0] * math.Expm1(-partners*site.Densities[1])
+		}
+		if estimate := rows[0] * share / all; math.Abs(estimate/matched-1) > 0.25 {
 			t.Errorf("%s: estimated %.0f matched rows of %.0f", name, estimate, matched)
 		}
 	}

@@ -1,5 +1,7 @@
 package joinorder
 
+import "math"
+
 // Counts say how much one join handles, as estimated or as found.
 type Counts struct {
 	// Entries go into the two R-trees.
@@ -49,12 +51,15 @@ type Model struct {
 func (p *Planner) Work(plan *Plan, counts Counts) Terms {
 	work := Terms{perEntry: counts.Entries, perTuple: counts.Tuples, perScanned: counts.Scanned, perRow: counts.Rows, perByte: counts.Bytes}
 	work[firstTest+p.Edges[plan.Edge].Test] = counts.Candidates * p.Edges[plan.Edge].Effort
-	// Most of what a filter drops, it drops by boxes, and the first filter drops the most.
-	reaching := counts.Expanded
+	// Each filter is taken to keep the same share. Most of what it drops, it drops by boxes.
+	reaching, kept := counts.Expanded, 1.0
+	if len(plan.Filters) > 0 && reaching > 0 {
+		kept = math.Pow(counts.Rows/reaching, 1/float64(len(plan.Filters)))
+	}
 	for _, filter := range plan.Filters {
 		work[perFiltered] += reaching
-		work[firstTest+p.Edges[filter].Test] += counts.Rows * p.Edges[filter].Effort
-		reaching = counts.Rows
+		work[firstTest+p.Edges[filter].Test] += reaching * min(kept/p.links[filter].pass, 1) * p.Edges[filter].Effort
+		reaching *= kept
 	}
 	return work
 }
@@ -77,13 +82,12 @@ func (p *Planner) counts(left, right Set, edge int, spilled bool) Counts {
 			c.Entries, c.Bytes = c.Entries+operand.rows, c.Bytes+operand.rows*operand.bytes
 		case joined:
 			c.Entries, c.Scanned = c.Entries+operand.distinct[key], c.Scanned+p.Inputs[key].Rows
-			c.Candidates *= operand.distinct[key] / operand.rows
 		default:
 			c.Entries += operand.rows
 		}
 	}
 	if !spilled {
-		c.Candidates = min(c.Candidates, p.Edges[edge].Candidates)
+		c.Candidates = p.Edges[edge].Candidates * l.spread.kept(p.parts[left].survival[keys[0]], p.parts[right].survival[keys[1]])
 	}
 	return c
 }

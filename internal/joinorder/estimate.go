@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/nearjoin/nearjoin/internal/histogram"
 )
 
 // fewest stands in for a count of 0, so that ratios stay finite.
@@ -15,8 +17,8 @@ type link struct {
 	area float64
 	// pass is the share of candidates that are pairs.
 	pass float64
-	// matched is the share of the rows at From, and at To, that are in some pair.
-	matched [2]float64
+	// spread says where the candidates lie.
+	spread survey
 }
 
 // part is what is estimated of the join of a connected set of inputs.
@@ -25,6 +27,8 @@ type part struct {
 	weight, rows float64
 	// distinct counts the rows of each input that are in some tuple.
 	distinct [MostInputs]float64
+	// survival is the chance of that at each site.
+	survival [MostInputs]survey
 	// bytes is the size of a tuple in a spill file.
 	bytes float64
 }
@@ -35,6 +39,10 @@ type Planner struct {
 	neighbours []Set
 	affinities []float64
 	links      []link
+	sites      []histogram.Site
+	// spreads says where each input's rows lie, and certain is 1 at every site.
+	spreads []survey
+	certain survey
 	// narrowest lists the edges by rising area.
 	narrowest []int
 	// parts is nil for a set that is not connected.
@@ -44,6 +52,11 @@ type Planner struct {
 // NewPlanner estimates every connected part of the query.
 func NewPlanner(query Query) *Planner {
 	p := &Planner{Query: query, neighbours: make([]Set, len(query.Inputs)), affinities: query.Grid.Affinities()}
+	p.sites = query.Grid.Sites(min(max(siteBudget>>len(p.Inputs), leastSites), mostSites))
+	p.certain = slices.Repeat(survey{1}, len(p.sites))
+	for input := range p.Inputs {
+		p.spreads = append(p.spreads, spread(p.sites, SetOf(input)))
+	}
 	for i, edge := range p.Edges {
 		p.neighbours[edge.From] |= SetOf(edge.To)
 		p.neighbours[edge.To] |= SetOf(edge.From)
@@ -63,10 +76,10 @@ func (p *Planner) rowsOf(input int) float64 { return max(p.Inputs[input].Rows, f
 
 func (p *Planner) linkOf(edge Edge) link {
 	from, to, candidates := p.rowsOf(edge.From), p.rowsOf(edge.To), max(edge.Candidates, fewest)
-	l := link{area: candidates / (from * to * p.affinities[edge.ends()]), pass: max(edge.Pairs, fewest) / candidates}
-	l.matched[0] = p.Grid.Matched(edge.From, edge.To, to*l.area*l.pass)
-	l.matched[1] = p.Grid.Matched(edge.To, edge.From, from*l.area*l.pass)
-	return l
+	return link{
+		area: candidates / (from * to * p.affinities[edge.ends()]), pass: max(edge.Pairs, fewest) / candidates,
+		spread: spread(p.sites, edge.ends()),
+	}
 }
 
 // estimate needs the parts of all smaller sets.
@@ -81,21 +94,9 @@ func (p *Planner) estimate(s Set) {
 	estimated.weight *= all
 	estimated.rows = min(estimated.weight*p.affinities[s], all)
 	p.parts[s] = estimated
-
-	var matched [MostInputs]float64
 	for input := range s.All() {
-		matched[input] = p.rowsOf(input)
-	}
-	for i, edge := range p.Edges {
-		if edge.ends()&^s == 0 {
-			matched[edge.From] *= p.links[i].matched[0]
-			matched[edge.To] *= p.links[i].matched[1]
-		}
-	}
-	for input := range s.All() {
-		// A row needs a partner in each neighbour, and inputs further off may thin it out again.
-		around := p.parts[s&p.neighbours[input]|SetOf(input)]
-		estimated.distinct[input] = min(matched[input]*min(estimated.rows/around.rows, 1), estimated.rows)
+		estimated.survival[input] = p.survival(s, input)
+		estimated.distinct[input] = min(p.rowsOf(input)*p.spreads[input].kept(estimated.survival[input], p.certain), estimated.rows)
 	}
 }
 

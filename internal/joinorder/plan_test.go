@@ -79,3 +79,13 @@ func TestCliquesAreNearTheirExactSize(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyRowsStillInATupleHaveCandidates(t *testing.T) {
+	const rows = 1e4
+	survivors := rows * (1 - 1/math.E) // where a row has one partner on average
+	for _, plan := range evenQuery(3, "ab bc", always(rows), always(rows)).Every(&InMemory) {
+		if got := plan.Estimate; math.Abs(got.Candidates-survivors) > 1 || math.Abs(got.Entries-rows-survivors) > 1 {
+			t.Errorf("estimated %.0f candidates and %.0f entries, with %.0f rows surviving", got.Candidates, got.Entries, survivors)
+		}
+	}
+}

@@ -88,10 +88,12 @@ type Test int
 
 // The kinds of Test.
 const (
-	PointTest Test = iota // a predicate with a point on either side, or the planar distance of two
+	PointTest Test = iota // a predicate with a point on either side, or the distance of two
 	IntersectsTest
-	RelateTest // any other predicate
+	RelateTest     // any other predicate
+	PlanePointTest // the distance of a point from something else
 	PlaneTest
+	SpherePointTest
 	SphereTest
 	testKinds
 )

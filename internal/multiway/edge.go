@@ -41,6 +41,11 @@ func (r reach) box(shapes *geom.Array, row int) rtree.Box {
 	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
 }
 
+// outOfReach drops by their boxes rows that are far apart, which a predicate does for itself.
+func (e *Edge) outOfReach(from, to shape) bool {
+	return e.ByDistance && !e.Metric.Reach(from.array, from.row, e.Distance).Meets(e.Metric.Reach(to.array, to.row, 0))
+}
+
 // shape is one row's geometry.
 type shape struct {
 	array *geom.Array
@@ -71,7 +76,8 @@ func (t *tester) measure(edge *Edge, from, to shape) (length float64, near bool)
 // passes applies a join's filters to a tuple.
 func (t *tester) passes(edges []Edge, filters []int, shapeOf func(input int) shape) bool {
 	for _, filter := range filters {
-		if edge := &edges[filter]; !t.holds(edge, shapeOf(edge.From), shapeOf(edge.To)) {
+		edge := &edges[filter]
+		if from, to := shapeOf(edge.From), shapeOf(edge.To); edge.outOfReach(from, to) || !t.holds(edge, from, to) {
 			return false
 		}
 	}

@@ -36,6 +36,8 @@ type Steps map[*joinorder.Plan]*Step
 type Join struct {
 	Spec
 	Planner *joinorder.Planner
+	// Clock times the steps. It is the wall clock unless it is replaced.
+	Clock func() time.Duration
 
 	env    *flow.Env
 	memory *flow.Reservation
@@ -52,7 +54,8 @@ var errNoRoom = errors.New("the join does not fit in memory")
 
 // Load reads the inputs to their ends and estimates their joins. Close frees them.
 func Load(ctx context.Context, env *flow.Env, memory *flow.Reservation, spec Spec, inputs []*flow.Input) (*Join, error) {
-	j := &Join{Spec: spec, env: env, memory: memory}
+	began := time.Now()
+	j := &Join{Spec: spec, Clock: func() time.Duration { return time.Since(began) }, env: env, memory: memory}
 	j.resident.open(memory, memory.Limit()*5/8)
 	j.prepared.open(memory, memory.Limit()/8)
 	for i := range j.Edges {
@@ -128,9 +131,9 @@ func (j *Join) Execute(ctx context.Context, plan *joinorder.Plan) (Steps, error)
 
 // begin starts the clock of a join, which the function that it returns stops.
 func (j *Join) begin(plan *joinorder.Plan, steps Steps) (step *Step, end func()) {
-	step, began, written := &Step{}, time.Now(), j.env.Spill().Written()
+	step, began, written := &Step{}, j.Clock(), j.env.Spill().Written()
 	steps[plan] = step
-	return step, func() { step.Elapsed, step.SpilledBytes = time.Since(began), j.env.Spill().Written()-written }
+	return step, func() { step.Elapsed, step.SpilledBytes = j.Clock()-began, j.env.Spill().Written()-written }
 }
 
 func (j *Join) all() joinorder.Set { return 1<<len(j.Sides) - 1 }

@@ -2,7 +2,6 @@ package multiway
 
 import (
 	"math"
-	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
@@ -15,8 +14,10 @@ import (
 const (
 	// trials is how many of the samples' candidates get the exact test.
 	trials = 24
-	// gridWorth is the number of candidates among the samples that count for as much as the grid.
-	gridWorth = 4
+	// stagedTrials are made up for each edge, and together count for as much as stagedWorth real ones.
+	stagedTrials, stagedWorth = 21, 8
+	// The grid is doubted once the samples' candidates are this many standard deviations from its count.
+	doubt = 2
 	// mostCandidates ends the join of two samples where nearly everything meets.
 	mostCandidates = 1 << 16
 	// plainPoints is the points of two rows up to which a test has its plain cost.
@@ -51,11 +52,7 @@ func (j *Join) survey(samples []*sample) joinorder.Query {
 	boxes := make([][]geom.Box, len(samples))
 	for i, drawn := range samples {
 		s.shapes = append(s.shapes, drawn.shapes())
-		tree := s.tree(i, reach{})
-		boxes[i] = make([]geom.Box, tree.Len())
-		for k := range boxes[i] {
-			boxes[i][k] = finite(tree.Entry(k).Box)
-		}
+		boxes[i] = drawn.boxes
 		const pointBytes = 16
 		query.Inputs = append(query.Inputs, joinorder.Input{
 			Rows: float64(drawn.rows), GeometryBytes: pointBytes * drawn.meanPoints(), ColumnBytes: drawn.columnBytes / float64(max(drawn.rows, 1)),
@@ -69,14 +66,19 @@ func (j *Join) survey(samples []*sample) joinorder.Query {
 	return query
 }
 
-func finite(box rtree.Box) geom.Box {
-	clamp := func(v float32) float64 {
-		if math.IsInf(float64(v), 0) {
-			return math.Copysign(math.MaxFloat32, float64(v))
+// finite brings a box within the range of float32.
+func finite(box geom.Box) geom.Box {
+	for _, v := range [...]*float64{&box.MinX, &box.MinY, &box.MaxX, &box.MaxY} {
+		if math.Abs(*v) > math.MaxFloat32 {
+			*v = math.Copysign(math.MaxFloat32, *v)
 		}
-		return float64(v)
 	}
-	return geom.Box{MinX: clamp(box.MinX), MinY: clamp(box.MinY), MaxX: clamp(box.MaxX), MaxY: clamp(box.MaxY)}
+	return box
+}
+
+func boxOf(entry rtree.Entry) geom.Box {
+	box := entry.Box
+	return finite(geom.Box{MinX: float64(box.MinX), MinY: float64(box.MinY), MaxX: float64(box.MaxX), MaxY: float64(box.MaxY)})
 }
 
 func (s *surveyor) tree(input int, r reach) *sampleTree {
@@ -92,7 +94,7 @@ func (s *surveyor) tree(input int, r reach) *sampleTree {
 		}
 	}
 	for _, entry := range entries {
-		box := finite(entry.Box)
+		box := boxOf(entry)
 		tree.width += (box.MaxX - box.MinX) / float64(len(entries))
 		tree.height += (box.MaxY - box.MinY) / float64(len(entries))
 	}
@@ -110,8 +112,8 @@ func (s *surveyor) describe(edge *Edge) joinorder.Edge {
 	byGrid, rate := selectivity*float64(from.rows)*float64(to.rows), from.rate()*to.rate()
 
 	found, pass := s.joinSamples(edge, widened.Tree, s.tree(edge.To, edge.reachOf(edge.To)).Tree)
-	evidence := max(found, byGrid*rate)
-	trust := max(evidence/(evidence+gridWorth), rate)
+	surprise := (found - byGrid*rate) * (found - byGrid*rate) / (byGrid*rate + 1)
+	trust := max(1-doubt*doubt/surprise, rate)
 	candidates := trust*found/rate + (1-trust)*byGrid
 	points := [2]float64{from.meanPoints(), to.meanPoints()}
 	return joinorder.Edge{
@@ -145,33 +147,28 @@ func (s *surveyor) joinSamples(edge *Edge, from, to *rtree.Tree) (candidates, pa
 			break
 		}
 	}
-	passed := usualPass(edge) // which counts as one trial
+	passed := stagedWorth * s.stagedPass(edge, rng)
 	for _, pair := range tried {
 		if s.tester.holds(edge, shape{s.shapes[edge.From], int(pair.A)}, shape{s.shapes[edge.To], int(pair.B)}) {
 			passed++
 		}
 	}
-	return candidates, passed / float64(len(tried)+1)
-}
-
-// usualPass guesses the share of candidates that meet an edge, for samples that have few.
-func usualPass(edge *Edge) float64 {
-	switch {
-	case edge.ByDistance || slices.Contains([]relate.Predicate{relate.Intersects, relate.Overlaps, relate.Crosses}, edge.Predicate):
-		return 0.6
-	case edge.Predicate == relate.Touches || edge.Predicate == relate.Equals:
-		return 0.05
-	}
-	return 0.25
+	return candidates, passed / float64(len(tried)+stagedWorth)
 }
 
 func testOf(edge *Edge, points [2]float64) joinorder.Test {
+	onePoint, twoPoints := min(points[0], points[1]) <= 1, max(points[0], points[1]) <= 1
+	measured := edge.ByDistance && !twoPoints
 	switch {
-	case edge.ByDistance && edge.Metric == distance.Sphere:
+	case measured && edge.Metric == distance.Sphere && onePoint:
+		return joinorder.SpherePointTest
+	case measured && edge.Metric == distance.Sphere:
 		return joinorder.SphereTest
-	case edge.ByDistance && max(points[0], points[1]) > 1:
+	case measured && onePoint:
+		return joinorder.PlanePointTest
+	case measured:
 		return joinorder.PlaneTest
-	case min(points[0], points[1]) <= 1:
+	case onePoint:
 		return joinorder.PointTest
 	case edge.Predicate == relate.Intersects:
 		return joinorder.IntersectsTest
