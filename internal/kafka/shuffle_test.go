@@ -187,8 +187,7 @@ func TestShuffleTakesOnANewInputPartition(t *testing.T) {
 	p.Send(p.topics[0], 0, point("a", 0, 1000))
 	p.Send(p.topics[1], 1, point("b", 1, 1000))
 	r := p.start().await("row", 1)
-	_, err := p.Admin.UpdatePartitions(t.Context(), partitions+1, p.topics[0])
-	must(t, err)
+	p.Resize(p.topics[0], partitions+1)
 	must(t, p.NewClient().ProduceSync(t.Context(), &kgo.Record{Topic: p.topics[0], Partition: partitions, Value: []byte(point("c", 0, 1000))}).FirstErr())
 	r.await("row", 2).drain().expect("row", "a,b", "c,b")
 	same(t, p.together(1), nil)
@@ -222,10 +221,7 @@ func TestShuffleFaults(t *testing.T) {
 	t.Parallel()
 	var cases sync.WaitGroup
 	defer cases.Wait()
-	resize := func(p *pairing) {
-		_, err := p.Admin.UpdatePartitions(p.t.Context(), 7, p.options.Shuffle)
-		must(p.t, err)
-	}
+	resize := func(p *pairing) { p.Resize(p.options.Shuffle, 7) }
 	for words, spoil := range map[string]func(*pairing){
 		"no such topic":                 func(p *pairing) { p.options.Shuffle = "missing" },
 		"is compacted":                  func(p *pairing) { p.options.Shuffle = p.Topic("s", 2, "cleanup.policy=compact") },

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 // Patience is how long a test waits for what must happen, before it fails instead of hanging.
@@ -83,7 +84,24 @@ func (c *Cluster) Topic(stem string, partitions int32, settings ...string) strin
 	}
 	_, err := c.Admin.CreateTopic(c.t.Context(), partitions, 1, configs, name)
 	Must(c.t, err)
+	c.awaitPartitions(name, partitions)
 	return name
+}
+
+// Resize gives a topic more partitions.
+func (c *Cluster) Resize(topic string, partitions int32) {
+	_, err := c.Admin.UpdatePartitions(c.t.Context(), int(partitions), topic)
+	Must(c.t, err)
+	c.awaitPartitions(topic, partitions)
+}
+
+// awaitPartitions waits for the broker, which learns of a change some time after the controller has accepted it.
+func (c *Cluster) awaitPartitions(topic string, partitions int32) {
+	request := kmsg.MetadataRequest{Topics: []kmsg.MetadataRequestTopic{{Topic: &topic}}}
+	Eventually(c.t, "the partitions of "+topic, func() bool {
+		reply, err := request.RequestWith(c.t.Context(), c.Client)
+		return err == nil && len(reply.Topics) == 1 && len(reply.Topics[0].Partitions) == int(partitions)
+	})
 }
 
 // URL is a topic's address.
