@@ -93,7 +93,7 @@ func (q *queryGraph) extend(found []string, tuple []int) []string {
 		}
 		return append(found, q.spell(tuple))
 	}
-	longer := append(tuple, 0)
+	longer := slices.Concat(tuple, []int{0})
 	for longer[len(tuple)] = range q.tables[len(tuple)].Len() {
 		if !slices.ContainsFunc(q.edges, func(edge queryEdge) bool {
 			if max(edge.from, edge.to) != len(tuple) {
