@@ -100,3 +100,13 @@ func TestABadRowIsPlacedAndCanBeSkipped(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestOptionsForgiveTheCaseOfAHeader(t *testing.T) {
+	const left, right = "ID,Kind,T,X,Y\na,k,0,1,1\nb,k,99,1,1\nc,j,0,1,1\nd,k,0,1,1\n", "zone,kind,t,x,y\nz,k,1,1,1\n"
+	options := JoinOptions{On: []string{"kind"}, Window: "5s", Time: "t", Where: `id != "d"`, Select: []string{"id", "ZONE"}}
+	joinTexts(t, options, left, right).SameRows(t, []string{"a,z"})
+	options = JoinOptions{Select: []string{"KIND"}}
+	if err := joinTexts(t, options, left, right).Err; err == nil || !strings.Contains(err.Error(), "unknown column") {
+		t.Errorf("a name that fits two columns gave %v", err)
+	}
+}

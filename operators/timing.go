@@ -70,7 +70,7 @@ func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
 	var names []string
 	for i, side := range sides {
 		names = append(names, geocol.Names(side.Schema)...)
-		have[i] = isTopic(side) && (t.column == "" || side.Track.Blank) || t.column != "" && side.Schema.HasField(t.column)
+		have[i] = isTopic(side) && (t.column == "" || side.Track.Blank) || t.column != "" && geocol.Position(side.Schema, t.column) >= 0
 	}
 	switch {
 	case have != [2]bool{}:
@@ -84,8 +84,8 @@ func (t timing) haveTimes(sides [2]*rows.Side) (have [2]bool, err error) {
 // keepTime makes a side's chunks carry times. A topic keeps its own, in the way returned.
 func (t timing) keepTime(side *rows.Side) (track.Reading, error) {
 	side.Timed = true
-	if t.column != "" && side.Schema.HasField(t.column) {
-		column := side.Schema.FieldIndices(t.column)[0]
+	if column := geocol.Position(side.Schema, t.column); t.column != "" && column >= 0 {
+		t.column = side.Schema.Field(column).Name
 		if typ := side.Schema.Field(column).Type; !eventtime.Usable(typ) {
 			return track.Reading{}, fmt.Errorf("--time: %s: column %s holds %s, which is not a time", side.Name, t.column, typ)
 		}

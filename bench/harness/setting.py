@@ -24,7 +24,8 @@ def build(binary: Path) -> str:
     info = subprocess.run(["go", "version", "-m", binary], capture_output=True, text=True).stdout
     commit, go = re.search(r"vcs\.revision=(\w{10})", info), re.search(r": (go\S+)", info)
     changes = " with changes" if "vcs.modified=true" in info else ""
-    return f"commit {commit[1] if commit else 'unknown'}{changes}, {go[1] if go else 'Go unknown'}"
+    stamp = f"commit {commit[1]}{changes}, " if commit else ""
+    return f"{stamp}built with {go[1] if go else 'Go'}"
 
 
 def describe(machine: Machine, inputs: Inputs) -> dict[str, str]:

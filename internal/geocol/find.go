@@ -80,6 +80,25 @@ func Names(schema *arrow.Schema) []string {
 	return names
 }
 
+// Position finds the column that a user names: the first of that name, or else
+// the only one that differs from it in letter case alone. It is -1 if there is none.
+func Position(schema *arrow.Schema, name string) int {
+	if exact := schema.FieldIndices(name); len(exact) > 0 {
+		return exact[0]
+	}
+	position := -1
+	for i := range schema.NumFields() {
+		if fold(schema.Field(i).Name) != fold(name) {
+			continue
+		}
+		if position >= 0 {
+			return -1
+		}
+		position = i
+	}
+	return position
+}
+
 // Find locates the geometry that the user chose, as a column name or "X,Y".
 // With no choice it takes what is marked, and then what is so named.
 func Find(schema *arrow.Schema, choice string) (Geometry, error) {

@@ -141,13 +141,12 @@ func (l Layout) Select(names []string) (Layout, error) {
 
 // Positions finds each named column of a schema.
 func Positions(schema *arrow.Schema, names []string) ([]int, error) {
-	known := geocol.Names(schema)
 	positions := make([]int, len(names))
 	for i, name := range names {
-		if positions[i] = slices.Index(known, name); positions[i] < 0 {
-			return nil, suggest.Unknown("column", name, known)
+		if positions[i] = geocol.Position(schema, name); positions[i] < 0 {
+			return nil, suggest.Unknown("column", name, geocol.Names(schema))
 		}
-		if slices.Contains(names[:i], name) {
+		if slices.Contains(positions[:i], positions[i]) {
 			return nil, fmt.Errorf("column %q is named twice", name)
 		}
 	}

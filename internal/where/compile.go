@@ -147,11 +147,11 @@ func namesOf(fields []arrow.Field) []string {
 }
 
 func (c *compiler) column(node ast.Node, name string) expression {
-	positions := c.schema.FieldIndices(name)
-	if len(positions) == 0 {
+	position := geocol.Position(c.schema, name)
+	if position < 0 {
 		return c.fail("%w", suggest.Unknown("column", name, namesOf(c.schema.Fields())))
 	}
-	position, field := positions[0], c.schema.Field(positions[0])
+	field := c.schema.Field(position)
 	if _, isGeometry := geocol.Describe(field); isGeometry {
 		return c.fail("column %q is geometry, which a condition cannot read; use a join's predicate or distance", name)
 	}
