@@ -12,7 +12,9 @@ import (
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/faultfs"
+	"github.com/nearjoin/nearjoin/internal/geomtest"
 	"github.com/nearjoin/nearjoin/internal/jointest"
+	"github.com/nearjoin/nearjoin/internal/wkb"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
@@ -192,4 +194,37 @@ func TestJoinInADiamond(t *testing.T) {
 			return both.Via(Join(c.options), both)
 		}).SameRows(t, c.nestedLoop())
 	})
+}
+
+// So many points pass a few polygons that most are placed by a raster.
+func TestManyPointsInFewPolygons(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 1))
+	shape := func(rng *rand.Rand, row int) []byte {
+		switch {
+		case row%30_000 == 29_999:
+			return geomtest.Random(rng, 20)
+		case row%4 == 0:
+			return jointest.Points(20)(rng, row)
+		}
+		return wkb.AppendPoint(nil, 20*rng.Float64(), 20*rng.Float64())
+	}
+	points, hits := jointest.NewTable(t, rng, 100_000, 1, shape), int64(0)
+	seeds(t, 8, func(t *testing.T, rng *rand.Rand) {
+		c := &joinCase{options: randomJoinOptions(rng), left: points, window: -1}
+		c.options.Distance, c.options.Metric, c.options.Predicate = "", "", pick(rng, Intersects, Within, Touches)
+		c.right = jointest.NewTable(t, rng, 6, 1, jointest.Squares(16, 6, 0))
+		if rng.IntN(2) == 0 {
+			if c.left, c.right = c.right, c.left; c.options.Predicate == Within {
+				c.options.Predicate = Contains
+			}
+		}
+		c.selectColumns()
+		options := flow.Options{Workers: 1 + rng.IntN(3), Memory: 16 << 20}
+		result := jointest.Run(t, options, Join(c.options), c.sources(rng)...)
+		result.SameRows(t, c.nestedLoop())
+		hits += result.Stage.Counters["raster_hits"]
+	})
+	if hits == 0 {
+		t.Error("no point was placed by a raster")
+	}
 }

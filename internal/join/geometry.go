@@ -2,7 +2,6 @@ package join
 
 import (
 	"github.com/nearjoin/nearjoin/internal/geom"
-	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
 )
 
@@ -11,10 +10,10 @@ func (w *worker) retainByGeometry() {
 	switch {
 	case w.ByDistance:
 		w.retainNear()
-	case w.onlyPoints[rows.Left] && !w.onlyPoints[rows.Right] && w.Predicate.ByLocation():
-		w.retainLocated(rows.Left, w.Predicate)
-	case w.onlyPoints[rows.Right] && !w.onlyPoints[rows.Left] && w.Predicate.Converse().ByLocation():
-		w.retainLocated(rows.Right, w.Predicate.Converse())
+	case w.onlyPoints[rows.Left] && !w.onlyPoints[rows.Right] && w.predicateFrom(rows.Left).ByLocation():
+		w.retainLocated(rows.Left)
+	case w.onlyPoints[rows.Right] && !w.onlyPoints[rows.Left] && w.predicateFrom(rows.Right).ByLocation():
+		w.retainLocated(rows.Right)
 	default:
 		w.retainRelated()
 	}
@@ -54,9 +53,9 @@ func (w *worker) retainRelated() {
 }
 
 // retainLocated tests a shape against all its points at once, since the trees give them together.
-func (w *worker) retainLocated(side int, predicate relate.Predicate) {
+func (w *worker) retainLocated(side int) {
 	w.warm(1 - side)
-	points, others := w.pointsOf(side), w.pairs.Refs[1-side]
+	predicate, points, others := w.predicateFrom(side), w.pointsOf(side), w.pairs.Refs[1-side]
 	w.keep = resized(w.keep, len(points))
 	for from := 0; from < len(others); {
 		shape, to := others[from], from+1

@@ -8,6 +8,7 @@ import (
 
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/raster"
 	"github.com/nearjoin/nearjoin/internal/relate"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
@@ -43,7 +44,10 @@ type worker struct {
 	pairs, singles rows.Pairs
 	keep           []bool
 	record         []byte
-	distances      int64
+	answers        []raster.Answer
+	unsureRows     []int32
+
+	distances, rasterHits int64
 }
 
 func (j *joiner) newWorker(workers int) *worker {
@@ -106,11 +110,20 @@ func (w *worker) refine(ctx context.Context) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
+	w.retainEligible()
+	w.retainByGeometry()
+	return w.give(ctx)
+}
+
+func (w *worker) retainEligible() {
 	if w.Self != TwoInputs || w.region != nil || w.past != nil || w.Sides[rows.Left].Timed ||
 		len(w.Sides[rows.Left].Keys) > 0 || w.firstMatchDecides(rows.Left) {
 		w.retain(w.eligible)
 	}
-	w.retainByGeometry()
+}
+
+// give emits those of the pairs, all of whose geometry matches, that meet the condition.
+func (w *worker) give(ctx context.Context) error {
 	if err := w.filter.Apply(w.emitter.Tables, &w.pairs); err != nil {
 		return err
 	}

@@ -99,3 +99,11 @@ type Shuffle interface {
 func (s *Spec) firstMatchDecides(side int) bool {
 	return !s.Pairs && (s.Singles[side] == Matched || s.Singles[side] == Unmatched)
 }
+
+// predicateFrom reads the predicate from one side to the other.
+func (s *Spec) predicateFrom(side int) relate.Predicate {
+	if side == rows.Left {
+		return s.Predicate
+	}
+	return s.Predicate.Converse()
+}

@@ -2,7 +2,6 @@ package join
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,7 +16,8 @@ type kept struct {
 	segments []*segment
 	rows     int
 	bytes    int64
-	closed   bool // its last row has probed
+	seen     int64 // rows, kept or not
+	closed   bool  // its last row has probed
 	spilled  bool
 	sieve    *sieve // of the segments, once they are frozen
 }
@@ -30,6 +30,9 @@ type symmetric struct {
 	// overflow is set when the budget is full. From then on nothing more is
 	// kept on either side, since it would miss the rows already spilled.
 	overflow *partitions
+	// zones is set once points pass a raster, which is not considered before zonesDue of them.
+	zones    *zones
+	zonesDue int64
 
 	began, heldSince, lastStep time.Time
 	lastSide                   int
@@ -103,8 +106,13 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 	if s.scratchBytes > s.shares.step {
 		s.dropScratch()
 	}
-	if other.closed && !other.spilled && other.rows <= cachedRows && taken.rows >= cachedRows*len(s.workers) {
-		return s.pass(ctx, side, taken.parts, other.segments)
+	passing := other.closed && !other.spilled && other.rows <= cachedRows
+	if passing {
+		s.considerZones(side, taken.parts[0])
+	}
+	own.seen += int64(taken.rows)
+	if s.zones != nil || passing && taken.rows >= cachedRows*len(s.workers) {
+		return s.pass(ctx, side, taken, other.segments)
 	}
 	fresh := s.packThrough(other.sieve, side, taken.parts)
 	if err := s.probe(ctx, side, fresh, other.segments); err != nil {
@@ -126,23 +134,6 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 		return err
 	}
 	return s.retire(ctx, side, fresh)
-}
-
-// pass takes over parts that need only probe a small side. Each worker takes
-// so few rows at a time that they stay in its own cache from the sort to the gather.
-func (s *symmetric) pass(ctx context.Context, side int, parts []*part, others []*segment) error {
-	var groups [][]*part
-	for from, count, i := 0, 0, 0; i < len(parts); i++ {
-		if count += parts[i].Len(); count >= cachedRows || i == len(parts)-1 {
-			groups, from, count = append(groups, parts[from:i+1]), i+1, 0
-		}
-	}
-	defer func() { s.release(slices.Concat(groups...)...) }() // those that an error left
-	return s.apart(len(groups), func(member *team, task int) error {
-		group := groups[task]
-		groups[task] = nil
-		return member.probeOnce(ctx, side, group, others)
-	})
 }
 
 // freeze chooses tiles and sieves from the rows seen so far.
@@ -172,6 +163,10 @@ func (s *symmetric) close(ctx context.Context, side int) error {
 	segments := other.segments
 	s.memory.Shrink(other.sieve.bytes())
 	other.sieve = nil
+	if s.zones != nil {
+		s.prepared.Shrink(s.zones.Bytes())
+		s.zones = nil
+	}
 	s.sides[side].closed, other.segments, other.rows, other.bytes = true, nil, 0, 0
 	return s.retire(ctx, 1-side, segments...)
 }

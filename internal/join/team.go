@@ -48,6 +48,9 @@ func (t *team) apart(tasks int, run func(member *team, task int) error) error {
 func (t *team) report() {
 	for _, w := range t.workers {
 		t.env.Count("distance_computations", w.distances)
+		if w.rasterHits > 0 {
+			t.env.Count("raster_hits", w.rasterHits)
+		}
 	}
 }
 
@@ -121,7 +124,10 @@ func (t *team) probe(ctx context.Context, side int, probing *segment, others []*
 
 // probeOnce takes over parts that have no partners but those among the other segments.
 func (t *team) probeOnce(ctx context.Context, side int, parts []*part, others []*segment) error {
-	probing := t.pack(side, parts)
+	return t.probeAndRetire(ctx, side, t.pack(side, parts), others)
+}
+
+func (t *team) probeAndRetire(ctx context.Context, side int, probing *segment, others []*segment) error {
 	if err := t.probe(ctx, side, probing, others); err != nil {
 		t.releaseSegments(probing)
 		return err

@@ -9,6 +9,9 @@ import (
 // ByLocation reports whether p(point, shape) depends only on where in the shape the point lies.
 func (p Predicate) ByLocation() bool { return pointHolds[p] != 0 }
 
+// HoldsInside reports whether p, which must be ByLocation, holds for a point in a shape's interior.
+func (p Predicate) HoldsInside() bool { return pointHolds[p]>>geom.Interior&1 != 0 }
+
 // HoldsForPoints says of each finite point whether it is in relation p, which
 // must be ByLocation, to row j of b.
 func (m *Matcher) HoldsForPoints(p Predicate, points []geom.Point, b *geom.Array, j int, holds []bool) {
