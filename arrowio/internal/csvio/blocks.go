@@ -13,6 +13,8 @@ import (
 const (
 	maxRowBytes     = 128 << 20
 	firstBlockBytes = 16 << 10
+	// tailBytes is the end of a block, which mostly is enough to find its last row.
+	tailBytes = 8 << 10
 )
 
 var (
@@ -31,6 +33,11 @@ type rowEnds struct {
 
 // scan returns the length of the whole rows in text, which extends that of the previous call.
 func (e *rowEnds) scan(text []byte) int {
+	if tail := len(text) - tailBytes; tail > e.scanned {
+		if ahead := (rowEnds{separator: e.separator}); ahead.skipToOutside(text, tail) && ahead.scan(text) > 0 {
+			*e = ahead
+		}
+	}
 	for at := e.scanned; at < len(text); {
 		quote := indexQuote(text, at)
 		if !e.quoted {
@@ -51,6 +58,18 @@ func (e *rowEnds) scan(text []byte) int {
 	}
 	e.scanned = len(text)
 	return e.last
+}
+
+// skipToOutside finds a place after at that is outside quotes whatever came
+// before: a lone quote that starts no cell either closes one or is mere text.
+func (e *rowEnds) skipToOutside(text []byte, at int) bool {
+	for at = indexQuote(text, at); at+1 < len(text); at = indexQuote(text, at+1) {
+		if text[at-1] != '"' && text[at+1] != '"' && !e.startsCell(text, at) {
+			e.scanned = at + 1
+			return true
+		}
+	}
+	return false
 }
 
 func (e *rowEnds) startsCell(text []byte, at int) bool {

@@ -136,9 +136,9 @@ func (u *builder) record(b *block, rows int) (arrow.Record, error) {
 		case arrow.BINARY:
 			fillWKB(parts, b)
 		case arrow.INT64:
-			unchanged = fillInts(parts, source) && unchanged
+			unchanged = b.fillInts(parts, source) && unchanged
 		case arrow.FLOAT64:
-			unchanged = fillFloats(parts, source) && unchanged
+			unchanged = b.fillFloats(parts, source) && unchanged
 		case arrow.BOOL:
 			unchanged = fillBools(parts, source) && unchanged
 		default:

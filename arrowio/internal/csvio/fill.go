@@ -11,20 +11,19 @@ import (
 )
 
 // The functions that fill a typed column report whether every value still has
-// the type that Open found. They scan on past a cell's end, which lets a number
-// be read in whole words, and then check that the number ended with the cell.
+// the type that Open found.
 
-func fillInts(parts *arrowbuf.Parts, source column) bool {
+func (b *block) fillInts(parts *arrowbuf.Parts, source *cell.Column) bool {
 	numbers := arrowbuf.Add[int64](parts, parts.Rows)
-	for row := range numbers {
-		at := source.cell(row)
-		value, n := cell.ScanInt(source.data[at.start:])
-		if at.start == at.end {
-			value = 0
-			parts.SetNull(row)
-		} else if n != int(at.end-at.start) {
+	b.left = source.Ints(numbers, b.left)
+	for _, row := range b.left {
+		text := source.Value(int(row))
+		value, n := cell.ScanInt(text)
+		if len(text) == 0 {
+			parts.SetNull(int(row))
+		} else if n != len(text) {
 			var err error
-			if value, err = strconv.ParseInt(string(source.value(row)), 10, 64); err != nil {
+			if value, err = strconv.ParseInt(string(text), 10, 64); err != nil {
 				return false
 			}
 		}
@@ -33,16 +32,18 @@ func fillInts(parts *arrowbuf.Parts, source column) bool {
 	return true
 }
 
-func fillFloats(parts *arrowbuf.Parts, source column) bool {
+func (b *block) fillFloats(parts *arrowbuf.Parts, source *cell.Column) bool {
 	numbers := arrowbuf.Add[float64](parts, parts.Rows)
-	for row := range numbers {
-		at := source.cell(row)
-		value, n := cell.ScanFloat(source.data[at.start:])
-		if n == 0 || n != int(at.end-at.start) {
-			text, ok := bytes.TrimSpace(source.value(row)), false
+	b.left = source.Floats(numbers, b.left)
+	for _, row := range b.left {
+		// Scanning on past the cell's end lets a number be read in whole words.
+		at := source.Span(int(row))
+		value, n := cell.ScanFloat(source.Text[at.Start:])
+		if n == 0 || n != int(at.End-at.Start) {
+			text, ok := bytes.TrimSpace(source.Value(int(row))), false
 			if len(text) == 0 {
 				value = 0
-				parts.SetNull(row)
+				parts.SetNull(int(row))
 			} else if value, ok = parseNumber(text); !ok {
 				return false
 			}
@@ -52,10 +53,10 @@ func fillFloats(parts *arrowbuf.Parts, source column) bool {
 	return true
 }
 
-func fillBools(parts *arrowbuf.Parts, source column) bool {
+func fillBools(parts *arrowbuf.Parts, source *cell.Column) bool {
 	bits := parts.AddBits()
 	for row := range parts.Rows {
-		switch string(source.value(row)) {
+		switch string(source.Value(row)) {
 		case "true":
 			bitutil.SetBit(bits, row)
 		case "false":
@@ -68,31 +69,17 @@ func fillBools(parts *arrowbuf.Parts, source column) bool {
 	return true
 }
 
-func fillStrings(parts *arrowbuf.Parts, source column) {
+func fillStrings(parts *arrowbuf.Parts, source *cell.Column) {
 	offsets := arrowbuf.Add[int32](parts, parts.Rows+1)
 	offsets[0] = 0
-	size := int32(0)
-	for row := range offsets[1:] {
-		at := source.cell(row)
-		if at.end == 0 {
-			parts.SetNull(row)
-		}
-		size += int32(at.end - at.start)
-		offsets[row+1] = size
-	}
-	text := arrowbuf.Add[byte](parts, int(size))
-	for row, offset := range offsets[:parts.Rows] {
-		// A fixed copy needs no call; the next value overwrites the excess.
-		const short = 16
-		at := source.cell(row)
-		from, to := source.data[at.start:], text[offset:]
-		if at.end-at.start <= short && len(from) >= short && len(to) >= short {
-			word := [short]byte(from)
-			*(*[short]byte)(to) = word
-		} else {
-			copy(to, from[:at.end-at.start])
+	if anyEmpty := source.Ends(offsets[1:], 0); anyEmpty {
+		for row := range parts.Rows {
+			if at := source.Span(row); at.Start == at.End && (at.Start == 0 || source.Text[at.Start-1] != '"') {
+				parts.SetNull(row)
+			}
 		}
 	}
+	source.Join(arrowbuf.Add[byte](parts, int(offsets[parts.Rows])))
 }
 
 func fillWKB(parts *arrowbuf.Parts, b *block) {

@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/nearjoin/nearjoin/arrowio/internal/codec"
+	"github.com/nearjoin/nearjoin/internal/cell"
 )
 
 func (o outcome) everything() string { return fmt.Sprintf("%q %q %q", o.table(), o.places, o.bad) }
@@ -39,7 +40,7 @@ func TestRandomText(t *testing.T) {
 		for range random.IntN(30) {
 			text.WriteString(pieces[random.IntN(len(pieces))])
 		}
-		for _, check := range []func(*testing.T, string, uint8){checkBlockSizes, checkIndex, checkAgainstEncodingCSV} {
+		for _, check := range []func(*testing.T, string, uint8){checkBlockSizes, checkKernel, checkAgainstEncodingCSV} {
 			check(t, text.String(), uint8(random.IntN(12)))
 		}
 	}
@@ -69,18 +70,21 @@ func checkBlockSizes(t *testing.T, text string, size uint8) {
 	}
 }
 
-func FuzzTheIndexAgreesWithTheTokenizer(f *testing.F) {
+func FuzzTheKernelAgreesWithTheTokenizer(f *testing.F) {
 	addSeeds(f)
-	f.Fuzz(checkIndex)
+	f.Fuzz(checkKernel)
 }
 
-func checkIndex(t *testing.T, piece string, width uint8) {
-	text := slices.Clip([]byte(strings.Repeat(piece, 5)))
-	stops := make([]uint32, len(text))
-	if stops = stops[:findStopsGo(stops, text, 0, ',')]; !slices.Equal(appendStops(nil, text, ','), stops) {
-		t.Fatalf("the stops are not %v", stops)
+func checkKernel(t *testing.T, piece string, width uint8) {
+	text := slices.Clip([]byte(strings.Repeat(piece, 40)))
+	ends, stepwise := rowEnds{separator: ','}, rowEnds{separator: ','}
+	for end := 0; end < len(text); end += tailBytes {
+		stepwise.scan(text[:end])
 	}
-	if ends := (rowEnds{separator: ','}); ends.scan(text) == 0 || ends.quoted {
+	if ends.scan(text) != stepwise.scan(text) || ends.quoted != stepwise.quoted {
+		t.Fatalf("the rows end at %+v, want %+v", ends, stepwise)
+	}
+	if ends.last == 0 || ends.quoted {
 		return
 	}
 	var quick, slow table
@@ -94,6 +98,27 @@ func checkIndex(t *testing.T, piece string, width uint8) {
 	}
 }
 
+func TestMostlyPlainRowsAreCutAlike(t *testing.T) {
+	plain := []string{"", "1", "some longer text", `""`, `","`, `"a,b c"`}
+	odd := []string{`"a""b"`, "\"a\nb\"", `a"b`, ` "a"`, `"a" `, `"a"b`, "a,b", "\n", `"`}
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 300 {
+		var text strings.Builder
+		width := 1 + random.IntN(4)
+		for i := range width * random.IntN(40) {
+			cells, end := plain, ","
+			if random.IntN(30) == 0 {
+				cells = odd
+			}
+			if i%width == width-1 {
+				end = []string{"\n", "\r\n", "\r"}[random.IntN(3)]
+			}
+			text.WriteString(cells[random.IntN(len(cells))] + end)
+		}
+		checkKernel(t, text.String(), uint8(width+1))
+	}
+}
+
 func FuzzQuickTypingAgreesWithPrinting(f *testing.F) {
 	for _, seed := range []string{"-", "-0", "0", "01", "1.", "-.5", "0.5", "-0.50", "0.0000001", "1.2.3", "1-2", "12345678901234567"} {
 		for _, first := range []string{"1", "1.5", "1,5", "true"} {
@@ -104,10 +129,11 @@ func FuzzQuickTypingAgreesWithPrinting(f *testing.F) {
 		if first == "" || value == "" {
 			return
 		}
-		cells := column{[]byte(value + strings.Repeat("1", 32)), []span{{0, uint32(len(value))}}, 1}
+		digits := strings.Repeat("1", 32)
+		cells := &cell.Column{Text: []byte(digits + value + digits), Spans: []span{between(32, 32+len(value))}, Stride: 1, Rows: 1}
 		for _, start := range []traits{ordinaryTraits, coordinateTraits} {
 			known := start.after([]byte(first))
-			if got, want := known.afterColumn(cells, 1), known.after([]byte(value)); got != want && known.has(typeTraits) {
+			if got, want := new(block).afterColumn(known, cells), known.after([]byte(value)); got != want && known.has(typeTraits) {
 				t.Fatalf("got %08b, want %08b", got, want)
 			}
 		}

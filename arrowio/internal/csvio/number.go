@@ -49,11 +49,11 @@ func withPoint(dst, text []byte) []byte {
 // point's place in the cell, or -1. It may say no at the very end of data.
 func plainDecimal(data []byte, at span) (point int, ok bool) {
 	const window = 24
-	size := uint(at.end - at.start)
-	if size > window || int(at.start)+window > len(data) {
+	size := uint(at.End - at.Start)
+	if size > window || int(at.Start)+window > len(data) {
 		return 0, false
 	}
-	text := data[at.start:][:window]
+	text := data[at.Start:][:window]
 	others := nonDigits(text) | nonDigits(text[8:])<<8
 	if size > 16 {
 		others |= nonDigits(text[16:]) << 16

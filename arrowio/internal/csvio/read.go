@@ -20,6 +20,7 @@ const (
 type block struct {
 	table
 	traits []traits
+	left   []int32 // room for the rows of a column that need a closer look
 	// srid is the one that geometry must have, or else the first that the block states.
 	srid    int
 	batches []batch

@@ -39,7 +39,7 @@ func sampleRows(head []byte, separator byte, ended bool) []sampleRow {
 		cells, crowded := make([][]byte, len(t.cells)), false
 		for i, cell := range t.cells {
 			cells[i] = bytes.TrimSpace(t.value(cell))
-			crowded = crowded || i > 0 && t.isBare(cell) && head[cell.start] != ' '
+			crowded = crowded || i > 0 && t.isBare(cell) && head[cell.Start] != ' '
 		}
 		rows = append(rows, sampleRow{r, cells, t.usedWidth(t.cells), crowded, t.at, t.lines})
 	}

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+
+	"github.com/nearjoin/nearjoin/internal/cell"
 )
 
 const (
@@ -24,8 +26,10 @@ var (
 	errStrayQuote = errors.New(`text follows a closing quote; close each quoted cell, and write a quote inside it as ""`)
 )
 
-// span is a cell's place in tokenizer.data. The zero span is an unquoted empty cell.
-type span struct{ start, end uint32 }
+// span is a cell's place in tokenizer.data. An empty cell was quoted if a quote is just before it.
+type span = cell.Span
+
+func between(start, end int) span { return span{Start: uint32(start), End: uint32(end)} }
 
 // place is where a row lies in the text, without its line end. Lines count from 0.
 type place struct{ start, end, line uint32 }
@@ -56,11 +60,11 @@ func (t *tokenizer) reset(text []byte, separator byte) {
 	*t = tokenizer{separator: separator, text: text, data: text, cells: t.cells[:0]}
 }
 
-func (t *tokenizer) value(cell span) []byte { return t.data[cell.start:cell.end] }
+func (t *tokenizer) value(cell span) []byte { return t.data[cell.Start:cell.End] }
 
 // isBare reports whether a cell, not the first of its row, holds text that was not quoted.
 func (t *tokenizer) isBare(cell span) bool {
-	return cell.end > cell.start && int(cell.start) < len(t.text) && t.text[cell.start-1] == t.separator
+	return cell.End > cell.Start && int(cell.Start) < len(t.text) && t.text[cell.Start-1] == t.separator
 }
 
 func (t *tokenizer) done() bool { return t.at == len(t.text) }
@@ -90,8 +94,9 @@ func (t *tokenizer) split() int {
 		var cell span
 		if at < len(text) && text[at]|2 == '"' && opensQuote(text[at:]) { // ' '|2 is '"'
 			cell, at = t.quoted(at)
-		} else if at = cellEnd(text, at, separator); at > start {
-			cell = span{uint32(start), uint32(at)}
+		} else {
+			at = cellEnd(text, at, separator)
+			cell = between(start, at)
 		}
 		if len(cells) < limit {
 			cells = append(cells, cell)
@@ -160,12 +165,12 @@ func (t *tokenizer) quoted(start int) (span, int) {
 			t.fault = errStrayQuote
 		}
 		end = cellEnd(text, end, t.separator)
-		return span{uint32(start), uint32(end)}, end
+		return between(start, end), end
 	}
 	if escaped {
 		return t.unescape(inner), end
 	}
-	return span{uint32(first), uint32(closing)}, end
+	return between(first, closing), end
 }
 
 // closingQuote counts the lines that it passes, and reports any doubled quote.
@@ -192,7 +197,7 @@ func (t *tokenizer) unescape(inner []byte) span {
 		quote := bytes.IndexByte(inner, '"')
 		if quote < 0 {
 			t.data = append(t.data, inner...)
-			return span{uint32(start), uint32(len(t.data))}
+			return between(start, len(t.data))
 		}
 		t.data, inner = append(t.data, inner[:quote+1]...), inner[quote+2:]
 	}

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/nearjoin/nearjoin/internal/cell"
 )
 
 // traits are what holds for every value of a column so far, so two parts of a
@@ -153,7 +155,7 @@ func (b *block) narrowTraits() {
 		b.take(max(cachedCells/b.width, 1))
 		for i, t := range b.traits {
 			if len(b.rows) > 0 && t.has(typeTraits) {
-				b.traits[i] = t.afterColumn(b.column(i), len(b.rows))
+				b.traits[i] = b.afterColumn(t, b.column(i))
 			}
 		}
 	}
@@ -161,18 +163,31 @@ func (b *block) narrowTraits() {
 
 // afterColumn is after for many values. It passes quickly over those that are
 // plainly what the column has held so far.
-func (t traits) afterColumn(c column, rows int) traits {
-	for row := 0; row < rows && t.has(typeTraits); row++ {
-		cell := c.cell(row)
-		if cell.end == cell.start {
+func (b *block) afterColumn(t traits, c *cell.Column) traits {
+	switch {
+	case t.has(noValues | allBools):
+		b.left = c.AllRows(b.left)
+	case t.has(allNumbers):
+		b.left = c.Doubtful(cell.AnyDecimal, b.left)
+	case t.has(allInts | allCommaFloats):
+		b.left = c.Doubtful(cell.ShortestInteger, b.left)
+	default:
+		b.left = c.Doubtful(cell.ShortestDecimal, b.left)
+	}
+	for _, row := range b.left {
+		at := c.Span(int(row))
+		if at.End == at.Start {
 			continue
 		}
-		if point, plain := plainDecimal(c.data, cell); plain && !t.has(noValues|allBools) {
-			if t.has(allNumbers) || (point < 0 || !t.has(allInts|allCommaFloats)) && isShortest(c.data[cell.start:cell.end], point) {
+		value := c.Text[at.Start:at.End]
+		if point, plain := plainDecimal(c.Text, at); plain && !t.has(noValues|allBools) {
+			if t.has(allNumbers) || (point < 0 || !t.has(allInts|allCommaFloats)) && isShortest(value, point) {
 				continue
 			}
 		}
-		t = t.after(c.value(row))
+		if t = t.after(value); !t.has(typeTraits) {
+			break
+		}
 	}
 	return t
 }

@@ -124,6 +124,14 @@ func asciiPrefix(text []byte) int {
 	const highBits = 0x8080808080808080
 	order := binary.LittleEndian
 	rest := text
+	for len(rest) >= 64 {
+		r := rest[:64]
+		if (order.Uint64(r)|order.Uint64(r[8:])|order.Uint64(r[16:])|order.Uint64(r[24:])|
+			order.Uint64(r[32:])|order.Uint64(r[40:])|order.Uint64(r[48:])|order.Uint64(r[56:]))&highBits != 0 {
+			break
+		}
+		rest = rest[64:]
+	}
 	for len(rest) >= 16 && (order.Uint64(rest)|order.Uint64(rest[8:]))&highBits == 0 {
 		rest = rest[16:]
 	}

@@ -1,0 +1,43 @@
+//go:build amd64 && !purego
+
+package cell
+
+import "golang.org/x/sys/cpu"
+
+var hasKernels = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
+
+// lastBytes has, from byte n on, a mask that keeps the last n bytes of 16.
+var lastBytes = [4]uint64{2: ^uint64(0), 3: ^uint64(0)}
+
+// pointPlace is what follows from the place of a point among the last 16 bytes of a number.
+type pointPlace struct {
+	closeUp  [16]byte   // the shuffle that drops the point
+	divisors [2]float64 // without a minus, and with one
+}
+
+// pointPlaces ends with the entry for no point.
+var pointPlaces = func() (places [17]pointPlace) {
+	const zero = 0x80
+	for point := range places {
+		p := &places[point]
+		for i := range p.closeUp {
+			if p.closeUp[i] = byte(i); point < 16 && i <= point {
+				p.closeUp[i] = byte(i-1) & (zero | 15)
+			}
+		}
+		scale := float64(powersOfTen[max(15-point, 0)])
+		p.divisors = [2]float64{scale, -scale}
+	}
+	return places
+}()
+
+// Each kernel returns how many rows it has put in left.
+
+//go:noescape
+func shortFloats(c *Column, left []int32, values []float64) int
+
+//go:noescape
+func shortInts(c *Column, left []int32, values []int64) int
+
+//go:noescape
+func shortForms(c *Column, left []int32, form Form) int
