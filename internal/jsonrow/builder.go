@@ -76,7 +76,7 @@ func (b *builder) set(s *jsonscan.Scanner, row int) error {
 	}
 	if b.kind == kindFloat {
 		if value, ok := s.Float(maxExactInteger); ok {
-			b.valid, b.numbers = append(b.valid, 1), append(b.numbers, int64(math.Float64bits(value)))
+			b.addBits(int64(math.Float64bits(value)))
 			return nil
 		}
 	}
@@ -119,10 +119,10 @@ func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
 	case b.kind == kindFloat && !isString:
 		// ScanFloat is faster with room after the number, which ends within the text.
 		number, _ := cell.ScanFloat(text[value.Start:cap(text)])
-		b.valid, b.numbers = append(b.valid, 1), append(b.numbers, int64(math.Float64bits(number)))
+		b.addBits(int64(math.Float64bits(number)))
 	case b.kind == kindInt && value.Kind == jsonscan.PlainInteger:
 		number, _ := cell.ScanInt(text[value.Start:])
-		b.valid, b.numbers = append(b.valid, 1), append(b.numbers, number)
+		b.addBits(number)
 	default:
 		if isString {
 			value.Start, value.End = value.Start-1, value.End+1
@@ -138,8 +138,14 @@ func (b *builder) misfit(value []byte) error {
 	return fmt.Errorf("%.40s does not fit the type %s that earlier rows gave (--as-text keeps every value as text)", value, b.field.Type)
 }
 
+func (b *builder) addBits(bits int64) {
+	b.valid = append(b.valid, 1)
+	b.numbers = append(b.numbers, bits)
+}
+
 func (b *builder) endBytes() {
-	b.valid, b.offsets = append(b.valid, 1), append(b.offsets, int32(len(b.data)))
+	b.valid = append(b.valid, 1)
+	b.offsets = append(b.offsets, int32(len(b.data)))
 }
 
 func (b *builder) appendText(s *jsonscan.Scanner, first byte) {
@@ -174,7 +180,7 @@ func (b *builder) appendNumber(number []byte, integer bool) error {
 	if !fits {
 		return b.misfit(number)
 	}
-	b.valid, b.numbers = append(b.valid, 1), append(b.numbers, bits)
+	b.addBits(bits)
 	return nil
 }
 

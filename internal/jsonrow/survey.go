@@ -7,7 +7,7 @@ package jsonrow
 
 import (
 	"errors"
-	"slices"
+	"iter"
 
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
@@ -27,11 +27,18 @@ type Survey struct {
 }
 
 // NewSurvey looks at rows that are GeoJSON features or geometries, or else flat
-// objects. It leaves out malformed rows, and lists them by position.
-func NewSurvey(rows [][]byte, geoJSON bool) (_ *Survey, malformed []int) {
+// objects. It leaves out malformed rows, and lists them by position. Like a
+// Decoder, it may read the spare capacity of a row.
+func NewSurvey(rows iter.Seq2[int, []byte], geoJSON bool) (_ *Survey, malformed []int) {
 	v := &Survey{geoJSON: geoJSON}
 	var s jsonscan.Scanner
-	if !slices.ContainsFunc(rows, func(row []byte) bool { return !v.add(&s, row) }) {
+	sound := true
+	for _, row := range rows {
+		if sound = v.add(&s, row); !sound {
+			break
+		}
+	}
+	if sound {
 		return v, nil
 	}
 	// The start of a malformed row has left its mark, so begin again and check each first.

@@ -7,18 +7,22 @@ import (
 	"github.com/nearjoin/nearjoin/internal/cell"
 )
 
+const vectorBytes = 32
+
 // Name is a member's name in its usual spelling, ready to be matched without decoding.
 type Name struct {
-	literal    string // in quotes, with its colon
-	head, mask uint64 // the literal's first eight bytes
+	literal string // in quotes, with its colon
+	head    [vectorBytes]byte
+	// mask has a bit for each byte of the literal, so that head never matches for a longer one.
+	mask uint64
 }
 
 // NewName prepares a name for KeyIs and PlainMembers.
 func NewName(name string) Name {
-	literal := append(cell.AppendJSONString(nil, []byte(name)), ':')
-	var head [8]byte
-	n := copy(head[:], literal)
-	return Name{string(literal), binary.LittleEndian.Uint64(head[:]), ^uint64(0) >> (64 - 8*n)}
+	n := Name{literal: string(append(cell.AppendJSONString(nil, []byte(name)), ':'))}
+	copy(n.head[:], n.literal)
+	n.mask = 1<<len(n.literal) - 1
+	return n
 }
 
 // KeyIs consumes a member's name and colon if they are next, spelled as usual.
@@ -54,16 +58,24 @@ func (s *Scanner) Text() []byte { return s.text }
 // PlainMembers consumes members for as long as they have the given names, in
 // order, and plain values. It stops after a value and returns the part of out
 // that it filled. Most rows are such a run, and one loop reads it faster than
-// a call for each name, value and comma.
+// a call for each name, value and comma. It may read the text's spare capacity.
 func (s *Scanner) PlainMembers(names []Name, out []Plain) []Plain {
-	t, n := s.text, 0
-	for i := s.pos; n < len(names) && n < len(out); i++ {
-		name := &names[n]
-		if i = skipSpace(t, i); i+8 > len(t) || binary.LittleEndian.Uint64(t[i:])&name.mask != name.head {
-			break
+	names = names[:min(len(names), len(out))]
+	if hasKernel {
+		if n := shortMembers(s, names, out); n > 0 {
+			return out[:n]
 		}
-		end := i + len(name.literal)
-		if end >= len(t) || end > i+8 && string(t[i:end]) != name.literal {
+	}
+	return out[:s.anyMembers(names, out)]
+}
+
+func (s *Scanner) anyMembers(names []Name, out []Plain) int {
+	t, n := s.text, 0
+	for i := s.pos; n < len(names); i++ {
+		literal := names[n].literal
+		i = skipSpace(t, i)
+		end := i + len(literal)
+		if end >= len(t) || string(t[i:end]) != literal {
 			break
 		}
 		if i = skipSpace(t, end); i < len(t) && t[i] == '"' {
@@ -80,7 +92,7 @@ func (s *Scanner) PlainMembers(names []Name, out []Plain) []Plain {
 			break
 		}
 	}
-	return out[:n]
+	return n
 }
 
 // plainNumber returns the zero Plain if no plain number is at start.

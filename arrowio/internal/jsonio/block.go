@@ -13,7 +13,7 @@ import (
 // block is the text of consecutive rows, for one worker.
 type block struct {
 	text  []byte
-	rows  [][]byte // parts of text
+	ends  []uint32 // of each row in text
 	lines []int64  // where each row starts
 	first int64    // the number of the first row
 	// sharesLines is set where a line number would not tell the rows apart.
@@ -28,7 +28,7 @@ type blockPool struct{ pool sync.Pool }
 
 func (p *blockPool) get(size int) *block {
 	if b, ok := p.pool.Get().(*block); ok {
-		*b = block{text: b.text[:0], rows: b.rows[:0], lines: b.lines[:0]}
+		*b = block{text: b.text[:0], ends: b.ends[:0], lines: b.lines[:0]}
 		return b
 	}
 	return &block{text: make([]byte, 0, size)}
@@ -38,9 +38,26 @@ func (p *blockPool) put(b *block) { p.pool.Put(b) }
 
 // add copies a row in. Only a first row may outgrow the text.
 func (b *block) add(row []byte, line int64) {
-	start := len(b.text)
-	b.text = append(b.text, row...)
-	b.rows, b.lines = append(b.rows, b.text[start:]), append(b.lines, line)
+	if start := len(b.text); len(row) <= cap(b.text)-start {
+		b.text = b.text[:start+len(row)] // unlike append, this needs no write barrier
+		copy(b.text[start:], row)
+	} else {
+		b.text = append(b.text, row...)
+	}
+	b.ends = append(b.ends, uint32(len(b.text)))
+	b.lines = append(b.lines, line)
+}
+
+func (b *block) row(i int) []byte {
+	if i == 0 {
+		return b.text[:b.ends[0]]
+	}
+	return b.text[b.ends[i-1]:b.ends[i]]
+}
+
+func (b *block) rows(yield func(int, []byte) bool) {
+	for i := 0; i < len(b.ends) && yield(i, b.row(i)); i++ {
+	}
 }
 
 // origin places the block's rows, counting them in unit if not by line.
@@ -61,6 +78,6 @@ func (b *block) documentError(input, unit string, row int, cause error) error {
 	if !b.inDocument || !errors.As(cause, &syntax) {
 		return nil
 	}
-	line := (&window{text: b.rows[row], line: b.lines[row]}).lineAt(syntax.Offset)
+	line := (&window{text: b.row(row), line: b.lines[row]}).lineAt(syntax.Offset)
 	return fmt.Errorf("%s line %d, %s %d: %w", input, line, unit, b.first+int64(row), cause)
 }

@@ -174,7 +174,7 @@ func (f *framer) add(row []byte) {
 	b.add(row, f.line)
 	b.sharesLines, f.lastLine = b.sharesLines || f.line == f.lastLine, f.line
 	b.inDocument, b.inCollection = f.inDocument, f.inCollection
-	if len(b.rows) >= f.blockRows {
+	if len(b.ends) >= f.blockRows {
 		f.flush()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -60,14 +61,16 @@ func (r *reader) settle(ctx context.Context, s *scan) (rows int64, err error) {
 	if err := r.findFirstRow(ctx, s); err != nil {
 		return 0, err
 	}
-	survey, _ := jsonrow.NewSurvey(nil, r.geoJSON)
+	survey, _ := jsonrow.NewSurvey(new(block).rows, r.geoJSON)
 	if r.input.Live {
 		s.takeArrived()
 		var arrived [][]byte
 		for _, b := range s.ahead {
-			arrived = append(arrived, b.rows...)
+			for _, row := range b.rows {
+				arrived = append(arrived, row)
+			}
 		}
-		survey, _ = jsonrow.NewSurvey(arrived, r.geoJSON) // Read reports the malformed rows
+		survey, _ = jsonrow.NewSurvey(slices.All(arrived), r.geoJSON) // Read reports the malformed rows
 	} else if err := r.surveyAll(ctx, s, survey); err != nil {
 		return 0, err
 	}
@@ -145,7 +148,7 @@ func (r *reader) surveyAll(ctx context.Context, s *scan, total *jsonrow.Survey) 
 		defer r.blocks.put(b)
 		survey, malformed := jsonrow.NewSurvey(b.rows, r.geoJSON)
 		for _, i := range malformed {
-			if err := b.documentError(r.input.Name, r.unit(), i, jsonscan.Check(b.rows[i])); err != nil {
+			if err := b.documentError(r.input.Name, r.unit(), i, jsonscan.Check(b.row(i))); err != nil {
 				return result{err: err}
 			}
 		}
