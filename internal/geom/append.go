@@ -142,6 +142,11 @@ func (a *Array) AbandonRow() {
 
 func (a *Array) finish(tag uint32) {
 	if a.rows != nil {
+		if size := len(a.points) - a.usedPoints; a.length == 0 && (tag == uint32(Line) || tag == uint32(Ring)) {
+			a.stride, a.strideKind = size, Kind(tag)
+		} else if size != a.stride || tag != uint32(a.strideKind) {
+			a.stride = 0
+		}
 		a.rows[a.length].tag = tag
 		a.rows = append(a.rows, row{start: uint32(len(a.points))})
 	}

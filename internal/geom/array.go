@@ -20,6 +20,10 @@ type Array struct {
 	rows    []row
 	details []detail
 	parts   []Part
+	// stride is the number of points in every row, while all are plain paths of
+	// one kind and size, and otherwise 0. It spares a fetch from rows.
+	stride     int
+	strideKind Kind
 
 	length     int // finished rows
 	usedPoints int // points of finished rows
@@ -88,6 +92,9 @@ func (a *Array) Point(i int) (Point, bool) {
 		p := a.points[i]
 		return p, !math.IsNaN(p.X)
 	}
+	if a.stride > 0 {
+		return Point{}, false
+	}
 	if r := a.rows[i]; r.tag == uint32(Dots) && a.rows[i+1].start == r.start+1 {
 		return a.points[r.start], true
 	}
@@ -96,6 +103,9 @@ func (a *Array) Point(i int) (Point, bool) {
 
 // Path returns the points of row i if it is a plain line or ring, or else nil.
 func (a *Array) Path(i int) ([]Point, Kind) {
+	if a.stride > 0 {
+		return a.points[i*a.stride : (i+1)*a.stride], a.strideKind
+	}
 	if a.rows != nil {
 		if r := a.rows[i]; r.tag == uint32(Line) || r.tag == uint32(Ring) {
 			return a.points[r.start:a.rows[i+1].start], Kind(r.tag)
@@ -161,6 +171,17 @@ func (a *Array) Bounds(i int) Box {
 	return BoxOf(a.Shape(i).Points)
 }
 
+// BoundsFrom sets the boxes to the Bounds of the rows from first on.
+func (a *Array) BoundsFrom(first int, boxes []Box) {
+	for k := range boxes {
+		if path, _ := a.Path(first + k); path != nil {
+			setBox(&boxes[k], path)
+		} else {
+			boxes[k] = a.Bounds(first + k)
+		}
+	}
+}
+
 // Bytes returns the memory that the array holds, apart from PreparedBytes.
 func (a *Array) Bytes() int {
 	return int(sliceBytes(a.points) + sliceBytes(a.rows) + sliceBytes(a.details) + sliceBytes(a.parts))
@@ -178,7 +199,10 @@ func (a *Array) Touch(i int) uint64 {
 	if a.rows == nil {
 		return math.Float64bits(a.points[i].X)
 	}
-	start, end := a.rows[i].start, a.rows[i+1].start
+	start, end := i*a.stride, (i+1)*a.stride
+	if a.stride == 0 {
+		start, end = int(a.rows[i].start), int(a.rows[i+1].start)
+	}
 	if start == end {
 		return 0
 	}

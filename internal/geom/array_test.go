@@ -60,3 +60,30 @@ func TestPackedRoundTrip(t *testing.T) {
 		t.Errorf("%d bytes left", len(packed))
 	}
 }
+
+func TestPathsAndBoundsAreRightWhetherOrNotRowsAreAlike(t *testing.T) {
+	rng := rand.New(rand.NewPCG(9, 0))
+	for range 200 {
+		var a geom.Array
+		for range 1 + rng.IntN(6) {
+			value := geomtest.Polygon(geomtest.Star(rng, geom.Point{X: rng.Float64()}, 1, 4))
+			if rng.IntN(5) == 0 {
+				value = geomtest.Random(rng, 9)
+			}
+			if err := wkb.Decode(&a, value); err != nil {
+				t.Fatal(err)
+			}
+		}
+		boxes := make([]geom.Box, a.Len())
+		a.BoundsFrom(0, boxes)
+		for i, box := range boxes {
+			shape := a.Shape(i)
+			path, kind := a.Path(i)
+			_, isPoint := a.Point(i)
+			if box != geom.BoxOf(shape.Points) || isPoint != (len(shape.Points) == 1) ||
+				path != nil && (!reflect.DeepEqual(path, shape.Points) || kind != shape.Parts[0].Kind) {
+				t.Fatalf("row %d is %v, but has box %v and path %v", i, shape, box, path)
+			}
+		}
+	}
+}

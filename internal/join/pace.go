@@ -30,7 +30,7 @@ func (s *symmetric) stepRows(side, taken int) int {
 	if other.closed || s.overflow != nil {
 		return min(max(other.rows, passingStepRows), mostStepRows)
 	}
-	return min(max(own.rows+taken, firstStepRows), mostStepRows)
+	return min(max(3*(own.rows+taken), firstStepRows), mostStepRows)
 }
 
 // nextSide waits until a step is due on some side, and prefers the one that keeps less.

@@ -1,9 +1,9 @@
 package join
 
 import (
-	"math"
 	"slices"
 
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -112,22 +112,25 @@ func widened(reach float64) float64 { return reach * (1 + 0x1p-40) }
 
 // appendEntries appends the box of each row that has geometry. IDs count rows from firstID.
 func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uint32) []rtree.Entry {
-	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
-		reach, count := widened(j.reach(side)), len(dst)
-		dst = slices.Grow(dst, len(points))[:count+len(points)]
-		for row, point := range points {
-			if !math.IsNaN(point.X) {
-				dst[count].ID = firstID + uint32(row)
-				dst[count].Surround(point.X, point.Y, reach)
-				count++
-			}
-		}
-		return dst[:count]
+	reach, onSphere := widened(j.reach(side)), j.ByDistance && j.Metric == distance.Sphere
+	if onSphere {
+		reach = 0 // the boxes take it in
+	} else if points, ok := p.Shapes.Points(); ok {
+		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points), 2, reach, firstID)
 	}
-	for row := range p.Len() {
-		if !p.Shapes.Empty(row) {
-			dst = append(dst, rtree.Entry{Box: j.box(side, p, row), ID: firstID + uint32(row)})
+	var room [256]geom.Box
+	for from := 0; from < p.Len(); from += len(room) {
+		boxes := room[:min(len(room), p.Len()-from)]
+		if onSphere {
+			for i := range boxes {
+				if boxes[i] = geom.EmptyBox(); !p.Shapes.Empty(from + i) {
+					boxes[i] = j.Metric.Reach(p.Shapes, from+i, j.reach(side))
+				}
+			}
+		} else {
+			p.Shapes.BoundsFrom(from, boxes)
 		}
+		dst = rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](boxes), 4, reach, firstID+uint32(from))
 	}
 	return dst
 }

@@ -23,6 +23,8 @@ type Builder struct {
 	entries      []Entry
 	order, spare []uint64
 	counts       []digitCounts
+	places       []uint32
+	helpers      []Builder // one for each goroutine that sorts buckets
 }
 
 // Entries returns scratch space for the entries of the next tree.
@@ -32,7 +34,13 @@ func (b *Builder) Entries(count int) []Entry {
 }
 
 // Bytes is the scratch space held.
-func (b *Builder) Bytes() int64 { return int64(max(cap(b.entries), cap(b.order))) * ScratchPerEntry }
+func (b *Builder) Bytes() int64 {
+	bytes := int64(20*cap(b.entries) + 8*(cap(b.order)+cap(b.spare)) + 4*cap(b.places))
+	for i := range b.helpers {
+		bytes += b.helpers[i].Bytes()
+	}
+	return bytes
+}
 
 func resized[T any](slice []T, length int) []T {
 	if cap(slice) < length {
@@ -43,19 +51,18 @@ func resized[T any](slice []T, length int) []T {
 
 func (b *Builder) slicesFor(count int) int { return max(min(b.Workers, count/leastSlice), 1) }
 
-// Build packs the entries, none of whose sides may be NaN.
+// Build packs the entries, none of whose sides may be NaN. It may reorder them.
 func (b *Builder) Build(entries []Entry) *Tree {
 	count := len(entries)
 	tree := &Tree{ids: make([]uint32, count)}
 	if count == 0 {
 		return tree
 	}
-	order := b.curveOrder(entries)
 	leaves := newLevel(count)
-	parallel.Slices(b.slicesFor(count), len(leaves), func(_, from, to int) {
-		end := min(to*Fanout, count)
-		fillLeaves(leaves[from:to], tree.ids[from*Fanout:end], entries, order[from*Fanout:end])
-	})
+	if b.Sorted || count < leastBucketed || !b.fillByBuckets(leaves, tree.ids, entries) {
+		order := b.curveOrder(entries)
+		parallel.Slices(b.slicesFor(count), count, func(_, from, to int) { setEntries(leaves, tree.ids, from, entries, order[from:to]) })
+	}
 	tree.levels = append(tree.levels, leaves)
 	for level := leaves; len(level) > 1; {
 		parents := newLevel(len(level))
@@ -70,21 +77,13 @@ func (b *Builder) Build(entries []Entry) *Tree {
 	return tree
 }
 
-// fillLeaves fetches entries in a loop of their own, so that many cache misses are under way at once.
-func fillLeaves(leaves []node, ids []uint32, entries []Entry, order []uint64) {
-	var fetched [16 * Fanout]Entry
-	for from := 0; from < len(order); from += len(fetched) {
-		keys := order[from:min(from+len(fetched), len(order))]
-		for i, key := range keys {
-			fetched[uint8(i)] = entries[uint32(key)]
-		}
-		for first := 0; first < len(keys); first += Fanout {
-			leaf, leafIDs := &leaves[(from+first)/Fanout], ids[from+first:]
-			for child, entry := range fetched[first:min(first+Fanout, len(keys))] {
-				leaf.set(child, entry.Box)
-				leafIDs[child] = entry.ID
-			}
-		}
+// setEntries puts entries in the leaves in the given order, from a position on.
+func setEntries(leaves []node, ids []uint32, first int, entries []Entry, order []uint64) {
+	ids = ids[first:][:len(order)]
+	for i, key := range order {
+		entry, at := &entries[uint32(key)], uint(first+i)
+		leaves[at/Fanout].set(int(at), entry.Box)
+		ids[i] = entry.ID
 	}
 }
 

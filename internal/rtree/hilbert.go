@@ -16,24 +16,32 @@ const (
 	leastRadix = 256
 )
 
-// curveSteps maps a state and four bits each of x and y to the next state
-// (shifted to index the table again) and eight bits of the curve's index.
-var curveSteps = func() (steps [4 << 8]uint16) {
+// curveStep maps a state and a bit each of x and y to the next state and two bits of the curve's index.
+var curveStep = func() (step [4 << 2]uint8) {
 	const swapped, flipped = 1, 2
+	for input := range step {
+		state, x, y := input>>2, input>>1&1, input&1
+		if state&flipped != 0 {
+			x, y = x^1, y^1
+		}
+		if state&swapped != 0 {
+			x, y = y, x
+		}
+		if y == 0 {
+			state ^= swapped | x*flipped
+		}
+		step[input] = uint8(state<<2 | (3*x ^ y))
+	}
+	return step
+}()
+
+// curveSteps is four of those steps at once.
+var curveSteps = func() (steps [4 << 8]uint16) {
 	for input := range steps {
 		state, index := input>>8, 0
 		for bit := 3; bit >= 0; bit-- {
-			x, y := input>>(4+bit)&1, input>>bit&1
-			if state&flipped != 0 {
-				x, y = x^1, y^1
-			}
-			if state&swapped != 0 {
-				x, y = y, x
-			}
-			index = index<<2 | (3*x ^ y)
-			if y == 0 {
-				state ^= swapped | x*flipped
-			}
+			step := int(curveStep[state<<2|input>>(4+bit)&1<<1|input>>bit&1])
+			state, index = step>>2, index<<2|step&3
 		}
 		steps[input] = uint16(state<<8 | index)
 	}
@@ -66,10 +74,10 @@ func (b *Box) centre() (x, y float64) {
 type extent struct{ minX, minY, maxX, maxY float64 }
 
 // centresOf bounds the centres of the entries whose positions are the low halves of the keys.
-func centresOf(entries []Entry, keys []uint64, stride int) extent {
+func centresOf(entries []Entry, keys []uint64) extent {
 	e := extent{math.Inf(1), math.Inf(1), math.Inf(-1), math.Inf(-1)}
-	for i := 0; i < len(keys); i += stride {
-		x, y := entries[uint32(keys[i])].centre()
+	for _, key := range keys {
+		x, y := entries[uint32(key)].centre()
 		e = extent{min(e.minX, x), min(e.minY, y), max(e.maxX, x), max(e.maxY, y)}
 	}
 	return e
@@ -77,46 +85,71 @@ func centresOf(entries []Entry, keys []uint64, stride int) extent {
 
 func (e extent) side() float64 { return max(e.maxX-e.minX, e.maxY-e.minY) }
 
-func gridCell(offset float64) uint32 {
-	if offset < 0 {
-		return 0
+// grid is a square of cells. Whatever falls outside lands in a cell on its rim.
+type grid struct{ minX, minY, scale float64 }
+
+func (e extent) grid() grid {
+	if e.side() > 0 {
+		return grid{e.minX, e.minY, (gridCells - 1) / e.side()}
 	}
+	return grid{e.minX, e.minY, 1}
+}
+
+// sampledGrid covers some of the entries, and so nearly all.
+func sampledGrid(entries []Entry) *coarseGrid {
+	var sample [1024]uint64
+	count := min(len(entries), len(sample))
+	for i := range count {
+		sample[i] = uint64(i * len(entries) / count)
+	}
+	g := centresOf(entries, sample[:count]).grid()
+	return &coarseGrid{float32(g.minX), float32(g.minY), float32(g.scale)}
+}
+
+func (g grid) place(box *Box) uint32 {
+	x, y := box.centre()
+	return curveIndex(gridCell((x-g.minX)*g.scale), gridCell((y-g.minY)*g.scale))
+}
+
+// gridCell takes NaN for 0.
+func gridCell[T float32 | float64](offset T) uint32 {
 	if offset > gridCells-1 {
 		return gridCells - 1
 	}
-	return uint32(offset)
+	if offset > 0 {
+		return uint32(offset)
+	}
+	return 0
 }
 
 // curveOrder returns keys whose low halves are positions of the entries, in curve order.
 func (b *Builder) curveOrder(entries []Entry) []uint64 {
 	b.order, b.spare = resized(b.order, len(entries)), resized(b.spare, len(entries))
-	for i := range b.order {
-		b.order[i] = uint64(i)
-	}
 	if b.Sorted {
+		for i := range b.order {
+			b.order[i] = uint64(i)
+		}
 		return b.order
 	}
-	// A sample sets the first grid. Whatever falls outside lands in a cell on its rim.
-	const sample = 1024
-	b.sortOnGrid(entries, b.order, b.spare, centresOf(entries, b.order, len(entries)/sample+1))
+	grid := sampledGrid(entries)
+	parallel.Slices(b.slicesFor(len(entries)), len(entries), func(_, from, to int) {
+		var places [256]uint32
+		for ; from < to; from += len(places) {
+			some := entries[from:min(from+len(places), to)]
+			grid.placeAll(some, places[:])
+			for i, place := range places[:len(some)] {
+				b.spare[from+i] = uint64(place)<<32 | uint64(from+i)
+			}
+		}
+	})
+	b.sortHighHalves(b.order, b.spare)
+	b.sortCrowds(entries, b.order, b.spare)
 	return b.order
 }
 
-// sortOnGrid sorts along the curve through a square grid. Crowded cells are
-// sorted again on finer grids, so far outliers and dense spots do no harm.
-func (b *Builder) sortOnGrid(entries []Entry, keys, spare []uint64, grid extent) {
-	scale := 1.0
-	if grid.side() > 0 {
-		scale = (gridCells - 1) / grid.side()
-	}
-	parallel.Slices(b.slicesFor(len(keys)), len(keys), func(_, from, to int) {
-		for i, key := range keys[from:to] {
-			x, y := entries[uint32(key)].centre()
-			index := curveIndex(gridCell((x-grid.minX)*scale), gridCell((y-grid.minY)*scale))
-			spare[from+i] = uint64(index)<<32 | uint64(uint32(key))
-		}
-	})
-	b.sortHighHalves(keys, spare)
+// sortCrowds sorts each long run of sorted keys with equal high halves on a
+// finer grid of its own, so that far outliers and dense spots do no harm.
+func (b *Builder) sortCrowds(entries []Entry, keys, spare []uint64) {
 	for from := 0; from+crowdedCell < len(keys); from++ {
 		if keys[from]>>32 != keys[from+crowdedCell]>>32 {
 			continue
@@ -126,11 +159,21 @@ func (b *Builder) sortOnGrid(entries []Entry, keys, spare []uint64, grid extent)
 			to++
 		}
 		// A grid on a true extent parts its extremes, so each round leaves fewer together.
-		if finer := centresOf(entries, keys[from:to], 1); finer.side() > 0 {
-			b.sortOnGrid(entries, keys[from:to], spare[from:to], finer)
+		if finer := centresOf(entries, keys[from:to]); finer.side() > 0 {
+			b.sortOnGrid(entries, keys[from:to], spare[from:to], finer.grid())
 		}
 		from = to - 1
 	}
+}
+
+func (b *Builder) sortOnGrid(entries []Entry, keys, spare []uint64, grid grid) {
+	parallel.Slices(b.slicesFor(len(keys)), len(keys), func(_, from, to int) {
+		for i, key := range keys[from:to] {
+			spare[from+i] = uint64(grid.place(&entries[uint32(key)].Box))<<32 | uint64(uint32(key))
+		}
+	})
+	b.sortHighHalves(keys, spare)
+	b.sortCrowds(entries, keys, spare)
 }
 
 type digitCounts [1 << digitBits]uint32

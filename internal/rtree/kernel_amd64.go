@@ -29,6 +29,22 @@ func nodeBounds(n *node) (bounds Box) {
 	return nodeBoundsGo(n)
 }
 
+func enclose(dst []Entry, numbers []float64, width int, reach float64, firstID uint32) int {
+	if hasAVX2 && len(dst) > 0 {
+		return encloseAVX2(&dst[0], &numbers[0], len(dst), width, reach, firstID)
+	}
+	return encloseGo(dst, numbers, width, reach, firstID)
+}
+
+func (g *coarseGrid) placeAll(entries []Entry, places []uint32) {
+	done := 0
+	if hasAVX2 && len(entries) >= 8 {
+		done = len(entries) &^ 7
+		placesAVX2(&entries[0], &places[:done][0], done/8, g, &curveStep)
+	}
+	g.placeAllGo(entries[done:], places[done:])
+}
+
 //go:noescape
 func meetingAVX2(n *node, box *Box) uint32
 
@@ -37,3 +53,9 @@ func crossingAVX2(a, b *node, boundsB *Box, found *hits) int
 
 //go:noescape
 func fullNodeBoundsAVX2(n *node, bounds *Box)
+
+//go:noescape
+func encloseAVX2(dst *Entry, numbers *float64, count, width int, reach float64, firstID uint32) int
+
+//go:noescape
+func placesAVX2(entries *Entry, places *uint32, eights int, grid *coarseGrid, steps *[16]uint8)

@@ -7,3 +7,9 @@ func meeting(n *node, box *Box) uint32 { return meetingGo(n, box) }
 func crossing(a, b *node, boundsB *Box, found *hits) int { return crossingGo(a, b, boundsB, found) }
 
 func nodeBounds(n *node) Box { return nodeBoundsGo(n) }
+
+func enclose(dst []Entry, numbers []float64, width int, reach float64, firstID uint32) int {
+	return encloseGo(dst, numbers, width, reach, firstID)
+}
+
+func (g *coarseGrid) placeAll(entries []Entry, places []uint32) { g.placeAllGo(entries, places) }

@@ -67,9 +67,71 @@ func TestJoinStopsAtAnError(t *testing.T) {
 
 func TestWorkersBuildTheSameTree(t *testing.T) {
 	entries := randomEntries(rand.New(rand.NewPCG(2, 0)), 4*leastSlice, 0.01)
-	one, three := new(Builder).Build(entries), (&Builder{Workers: 3}).Build(entries)
+	one, three := new(Builder).Build(slices.Clone(entries)), (&Builder{Workers: 3}).Build(entries)
 	if !slices.Equal(one.ids, three.ids) || one.bounds != three.bounds {
 		t.Error("the trees differ")
+	}
+}
+
+func TestLargeTreesHoldEveryEntryInTightLeaves(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 0))
+	const count = 2*leastBucketed + 1234
+	builder := Builder{Workers: 3}
+	for name, place := range map[string]func(i int) (x, y float64){
+		"uniform": func(int) (x, y float64) { return rng.Float64(), rng.Float64() },
+		"sorted":  func(i int) (x, y float64) { return float64(i) / count, rng.Float64() },
+		"a tenth in one spot": func(i int) (x, y float64) {
+			spread := []float64{1, 1e-5}[i%10/9]
+			return spread * rng.Float64(), spread * rng.Float64()
+		},
+		"an outlier in the sample": func(i int) (x, y float64) { return rng.Float64() + []float64{1e30, 0}[min(i, 1)], rng.Float64() },
+	} {
+		entries := make([]Entry, count)
+		for i := range entries {
+			x, y := place(i)
+			entries[i] = Entry{Outward(x, y, x, y), uint32(i)}
+		}
+		tree, seen, wide := builder.Build(slices.Clone(entries)), make([]bool, count), 0
+		for i := range tree.Len() {
+			entry := tree.Entry(i)
+			if entry != entries[entry.ID] || seen[entry.ID] {
+				t.Fatalf("%s: entry %d is %v", name, i, entry)
+			}
+			seen[entry.ID] = true
+		}
+		for i := range tree.levels[0] {
+			if nodeBounds(&tree.levels[0][i]).girth() > 0.08 {
+				wide++
+			}
+		}
+		if tree.Len() != count || wide > 20 {
+			t.Errorf("%s: %d entries, with %d wide leaves", name, tree.Len(), wide)
+		}
+	}
+}
+
+func TestEntryKernelsAgreeWithTheirGoTwins(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 0))
+	for range 300 {
+		width, count, reach := 2+2*rng.IntN(2), rng.IntN(40), []float64{0, 0.5, math.Inf(1)}[rng.IntN(3)]
+		numbers := make([]float64, width*count)
+		for i := range numbers {
+			numbers[i] = math.Ldexp(rng.NormFloat64(), []int{0, 0, -140, 127, 900}[rng.IntN(5)])
+			if i%width == 0 && rng.IntN(9) == 0 {
+				numbers[i] = math.NaN()
+			}
+		}
+		got, want := AppendEnclosing(nil, numbers, width, reach, 7), make([]Entry, count)
+		if want = want[:encloseGo(want, numbers, width, reach, 7)]; !slices.Equal(got, want) {
+			t.Fatalf("got %v, want %v", got, want)
+		}
+		entries := append(got, randomEntries(rng, rng.IntN(40), 1)...)
+		grid := &coarseGrid{-200, -300, []float32{100, 0, float32(math.Inf(1))}[rng.IntN(3)]}
+		places, wanted := make([]uint32, len(entries)), make([]uint32, len(entries))
+		grid.placeAll(entries, places)
+		if grid.placeAllGo(entries, wanted); !slices.Equal(places, wanted) {
+			t.Fatalf("got places %v, want %v", places, wanted)
+		}
 	}
 }
 

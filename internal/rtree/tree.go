@@ -29,7 +29,7 @@ func (e *Entry) Surround(x, y, reach float64) {
 // branch that no processor could predict.
 func roundUp(value float64) float32 {
 	if value < -math.MaxFloat32 {
-		return -math.MaxFloat32
+		value = -math.MaxFloat32
 	}
 	const halfStep, leastNormal = 0x1.001p-24, 0x1p-126
 	return float32(value + float64(math.Abs(value)*halfStep) + leastNormal)

@@ -1,0 +1,35 @@
+package rtree
+
+import "slices"
+
+// AppendEnclosing appends an entry that reaches so far around each rectangle that
+// is neither empty nor NaN. IDs count all the rectangles from firstID. Each takes
+// width numbers: 2 for a point, or 4 for a low corner and a high one.
+func AppendEnclosing(dst []Entry, numbers []float64, width int, reach float64, firstID uint32) []Entry {
+	count := len(numbers) / width
+	dst = slices.Grow(dst, count)
+	return dst[:len(dst)+enclose(dst[len(dst):][:count], numbers, width, reach, firstID)]
+}
+
+func encloseGo(dst []Entry, numbers []float64, width int, reach float64, firstID uint32) (count int) {
+	for i := range dst {
+		if r := numbers[i*width:][:width]; r[0] <= r[width-2] {
+			dst[count] = Entry{Outward(r[0]-reach, r[1]-reach, r[width-2]+reach, r[width-1]+reach), firstID + uint32(i)}
+			count++
+		}
+	}
+	return count
+}
+
+// coarseGrid is a grid in the precision of boxes. It may put apart fewer of them.
+type coarseGrid struct{ minX, minY, scale float32 }
+
+func (g *coarseGrid) place(box *Box) uint32 {
+	return curveIndex(gridCell((box.MinX+box.MaxX-g.minX)*g.scale), gridCell((box.MinY+box.MaxY-g.minY)*g.scale))
+}
+
+func (g *coarseGrid) placeAllGo(entries []Entry, places []uint32) {
+	for i := range entries {
+		places[i] = g.place(&entries[i].Box)
+	}
+}
