@@ -2,21 +2,22 @@ package distjoin
 
 import (
 	"math"
+	"unsafe"
 
+	"github.com/nearjoin/nearjoin/internal/curvesort"
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
-	"github.com/nearjoin/nearjoin/internal/rtree"
 )
 
 // leastSlice is the fewest entries that are worth a goroutine.
 const leastSlice = 8 << 10
 
 const (
-	// scratchPerRow is what a row takes while it is sorted along the curve.
-	scratchPerRow = rtree.ScratchPerEntry*9/8 + 8
-	// orderPerRow is how much of that is left when the index is made, unless the builder keeps it all.
+	// scratchPerRow is the most that a row takes while it is sorted along the curve.
+	scratchPerRow = curvesort.ScratchPerPoint + 8
+	// orderPerRow is what it usually takes beside the index.
 	orderPerRow = 16
 )
 
@@ -29,15 +30,14 @@ func indexBytes(metric distance.Metric, chunk *rows.Chunk) int64 {
 	return int64(chunk.Len() * (coordinates + 8 + 5))
 }
 
-// builder makes indexes, and keeps its scratch space from one to the next unless it is for once.
+// builder makes indexes.
 type builder struct {
-	once   bool
-	metric distance.Metric
-	curve  rtree.Builder
+	metric  distance.Metric
+	workers int
 }
 
 func (b *builder) inSlices(count int, run func(from, to int)) {
-	parallel.Slices(max(min(b.curve.Workers, count/leastSlice), 1), count, func(_, from, to int) { run(from, to) })
+	parallel.Slices(max(min(b.workers, count/leastSlice), 1), count, func(_, from, to int) { run(from, to) })
 }
 
 // build indexes the given rows, none of them empty. It gives nil if there are none.
@@ -45,35 +45,38 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 	if len(refs) == 0 {
 		return nil
 	}
-	x := &index{metric: b.metric, chunks: chunks, points: true}
+	x := &index{metric: b.metric, chunks: chunks, refs: make([]rows.Ref, len(refs)), points: true}
 	points := make([][]geom.Point, len(chunks))
 	for i, chunk := range chunks {
 		var all bool
 		points[i], all = chunk.Shapes.Points()
 		x.points = x.points && all
 	}
-	centre := func(ref rows.Ref) geom.Point {
-		if x.points {
-			return points[ref.Source][ref.Row]
+	centres := make([]geom.Point, (len(refs)+fanout-1)/fanout*fanout)
+	curvesort.Sort(b.workers, centres[:len(refs)], x.refs, func(from int, centres []geom.Point, theirs []rows.Ref) {
+		copy(theirs, refs[from:])
+		for i, ref := range theirs {
+			if x.points {
+				centres[i] = points[ref.Source][ref.Row]
+			} else {
+				centres[i] = centreOf(chunks[ref.Source].Shapes, int(ref.Row))
+			}
 		}
-		return centreOf(chunks[ref.Source].Shapes, int(ref.Row))
+	})
+	if x.points && b.metric != distance.Sphere {
+		b.raise(x, b.transpose(centres, len(refs)))
+		return x
 	}
-	order := b.order(refs, centre)
-	if b.once {
-		b.curve = rtree.Builder{Workers: b.curve.Workers}
-	}
-	x.refs = make([]rows.Ref, len(refs))
 	entries := newLevel(b.metric, len(refs), x.points)
 	b.inSlices(len(refs), func(from, to int) {
 		for at := from; at < to; at++ {
-			x.refs[at] = refs[uint32(order[at])]
-		}
-		if x.points {
-			entries.setPoints(b.metric, from, x.refs[from:to], points)
-			return
-		}
-		for at := from; at < to; at++ {
-			box := b.metric.Around(x.shape(int32(at)))
+			var box distance.Cuboid
+			if x.points {
+				box.Low = b.metric.Place(centres[at])
+				box.High = box.Low
+			} else {
+				box = b.metric.Around(x.shape(int32(at)))
+			}
 			entries.set(at, &box)
 		}
 	})
@@ -81,42 +84,23 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 	return x
 }
 
-// setPoints fetches all points before it converts any, so that the cache misses overlap.
-func (l *level) setPoints(metric distance.Metric, from int, refs []rows.Ref, points [][]geom.Point) {
-	for i, ref := range refs {
-		place, point := l.place(from+i), points[ref.Source][ref.Row]
-		l.sides[place], l.sides[place+fanout] = point.X, point.Y
-	}
-	if metric != distance.Sphere {
-		return
-	}
-	for i := range refs {
-		sides := l.sides[l.place(from+i):]
-		place := metric.Place(geom.Point{X: sides[0], Y: sides[fanout]})
-		sides[0], sides[fanout], sides[2*fanout] = place[0], place[1], place[2]
-	}
+// transpose turns whole leaves of points in the plane into a level, in their own memory.
+func (b *builder) transpose(points []geom.Point, count int) level {
+	entries := level{axes: 2, stride: 2 * fanout, count: count, sides: unsafe.Slice(&points[0].X, 2*len(points))}
+	b.inSlices(len(points)/fanout, func(from, to int) {
+		for at := from; at < to; at++ {
+			leaf, sides := [fanout]geom.Point(points[at*fanout:]), (*[2 * fanout]float64)(entries.sides[at*entries.stride:])
+			for i := range leaf {
+				sides[i], sides[fanout+i] = leaf[i].X, leaf[i].Y
+			}
+		}
+	})
+	return entries
 }
 
 func centreOf(shapes *geom.Array, row int) geom.Point {
 	box := shapes.Bounds(row)
 	return geom.Point{X: box.MinX/2 + box.MaxX/2, Y: box.MinY/2 + box.MaxY/2}
-}
-
-// order sorts along the curve. Centres count from a typical one, which keeps
-// close places far from the origin apart in float32.
-func (b *builder) order(refs []rows.Ref, centre func(rows.Ref) geom.Point) []uint64 {
-	p, q, r := centre(refs[0]), centre(refs[len(refs)/2]), centre(refs[len(refs)-1])
-	median := func(a, b, c float64) float64 { return max(min(a, b), min(max(a, b), c)) }
-	origin := geom.Point{X: median(p.X, q.X, r.X), Y: median(p.Y, q.Y, r.Y)}
-	entries := b.curve.Entries(len(refs))
-	b.inSlices(len(refs), func(from, to int) {
-		for i := from; i < to; i++ {
-			point := centre(refs[i])
-			x, y := float32(point.X-origin.X), float32(point.Y-origin.Y)
-			entries[i].Box = rtree.Box{MinX: x, MinY: y, MaxX: x, MaxY: y}
-		}
-	})
-	return b.curve.Order(entries)
 }
 
 // raise builds the levels over the entries.
@@ -150,14 +134,21 @@ func (x *index) cover(it item) (box distance.Cuboid, numbers numberRange) {
 		box.Low[axis], box.High[axis] = low, -high
 	}
 	numbers = numberRange{least: math.MaxInt64}
-	for i := range count {
-		numbers = numbers.union(x.numbers(it.child(i)))
+	if l.numbers != nil {
+		for _, under := range l.numbers[int(it.at)*fanout:][:count] {
+			numbers = numbers.union(under)
+		}
+		return box, numbers
+	}
+	for _, ref := range x.refs[it.first():][:count] {
+		number := x.chunks[ref.Source].Number(int(ref.Row))
+		numbers = numbers.union(numberRange{number, number})
 	}
 	return box, numbers
 }
 
 func (e *Engine) newBuilder(workers int) *builder {
-	return &builder{metric: e.Metric, curve: rtree.Builder{Workers: workers}}
+	return &builder{metric: e.Metric, workers: workers}
 }
 
 // summary is what a directory knows of a block.

@@ -9,6 +9,7 @@
 //	descent     depth-first search for the pairs in a band of keys (closest.go)
 //	bestFirst   the queue-driven joins of Hjaltason and Samet and of Shin et al.
 //	searcher    the nearest rows to one row
+//	flock       the nearest points to the 16 points of a leaf
 //	Browser     best-first search of an rtree.Tree from one geometry
 //
 // An Engine works on chunks that it is handed. Only ClosestOf, Nearest and

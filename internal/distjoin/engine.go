@@ -68,8 +68,8 @@ type Engine struct {
 	// working is the memory for tables and for searching them.
 	working int64
 	workers []*worker
-	// steps indexes the left rows of one step after another.
-	steps *builder
+	// results serves one round after another.
+	results []result
 	// pieceRows is how many pairs a worker turns into rows at a time.
 	pieceRows int
 	// queued counts what went into a priority queue, or into a sort that stands for one.
@@ -88,7 +88,7 @@ type worker struct {
 	query    query
 	searcher searcher
 	accepted []neighbour
-	results  []result
+	ties     []result
 }
 
 // New returns an engine that keeps to the reservation, and puts the rest in the store.
@@ -100,7 +100,6 @@ func New(env *flow.Env, memory *flow.Reservation, store *spill.Store, spec Spec)
 	// The workers together hold pairs and output worth about three batches.
 	e.working = limit - e.prepared.Limit - 3*int64(batchBytes)
 	e.workers = make([]*worker, min(int64(env.Workers()), max(limit/leastWorkerBytes, 1)))
-	e.steps = e.newBuilder(len(e.workers))
 	e.pieceRows = max(batchBytes/len(e.workers)/bytesInPiece, 64)
 	for i := range e.workers {
 		e.workers[i] = e.newWorker()

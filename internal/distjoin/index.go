@@ -145,10 +145,13 @@ func thresholdAt(metric distance.Metric, d float64) threshold {
 	return threshold{gap*margin - tiny, gap + tiny}
 }
 
+// Between these, the root of a rough gap is the Euclidean distance.
+const leastPlainGap, mostPlainGap = 0x1p-900, 0x1p900
+
 // rootOf turns the rough gap of two points into their distance, if it can be done exactly.
 func rootOf(metric distance.Metric, gap float64) (float64, bool) {
 	if metric == distance.Euclidean {
-		return math.Sqrt(gap), gap > 0x1p-900 && gap < 0x1p900
+		return math.Sqrt(gap), gap > leastPlainGap && gap < mostPlainGap
 	}
 	return gap, metric != distance.Sphere
 }

@@ -35,3 +35,42 @@ func gapsGo(sides []float64, high int, metric distance.Metric, from *distance.Cu
 	}
 	return mask
 }
+
+// reachesGo reports whether a cuboid is within any lane's limit. Its first side starts the slice, laid out as in a level.
+func (l *lanes) reachesGo(sides []float64, axes int) bool {
+	for lane, limit := range l.limits {
+		sum := 0.0
+		for axis := range axes {
+			at := l.places[axis][lane]
+			gap := max(sides[axis*fanout]-at, at-sides[(axes+axis)*fanout], 0)
+			sum += float64(gap * gap)
+		}
+		if tagOf(sum) <= limit {
+			return true
+		}
+	}
+	return false
+}
+
+// rankGo ranks so many points of a leaf, whose slots count from the given one,
+// in every lane. It moves the limits to the step after that of the last tag
+// wanted, and returns the greatest. Tags beyond their limit may be ranked or not.
+func (l *lanes) rankGo(sides []float64, axes, count, slot, want int) (greatest int32) {
+	for lane, limit := range l.limits {
+		for i := range count {
+			sum := 0.0
+			for axis := range axes {
+				gap := sides[axis*fanout+i] - l.places[axis][lane]
+				sum += float64(gap * gap)
+			}
+			tag := tagOf(sum) | int32(slot+i)
+			for rank := 0; tag <= limit && rank <= want; rank++ {
+				old := l.least[rank][lane]
+				l.least[rank][lane], tag = min(old, tag), max(old, tag)
+			}
+		}
+		l.limits[lane] = l.least[want-1][lane] | (tagStep - 1) + tagStep
+		greatest = max(greatest, l.limits[lane])
+	}
+	return greatest
+}

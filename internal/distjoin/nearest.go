@@ -49,7 +49,7 @@ func (s *Step) Add(chunk *rows.Chunk) error {
 	s.rows += chunk.Len()
 	if s.left == nil {
 		s.e.hold(chunk)
-		s.chunks, s.cost = append(s.chunks, chunk), s.cost+s.e.costOf(chunk)+int64(chunk.Len())*(scratchPerRow+answerBytes)
+		s.chunks, s.cost = append(s.chunks, chunk), s.cost+s.e.costOf(chunk)+int64(chunk.Len())*(scratchPerRow+tiesBytes)
 		return nil
 	}
 	// Each row's record without a partner sorts last, and is sent if no other came before.
@@ -72,10 +72,15 @@ func (s *Step) Full(mostRows int) bool {
 func (s *Step) mostResults() int { return int(min(s.budget/4/pairBytes, 8<<20)) }
 
 func (s *Step) rowsAtOnce() int {
+	return max(s.mostResults()/s.width(), 1)
+}
+
+// width is the most neighbours that a row has, apart from ties.
+func (s *Step) width() int {
 	if s.right.index == nil {
-		return s.mostResults()
+		return 1
 	}
-	return max(s.mostResults()/min(s.e.K, s.right.index.size()), 1)
+	return min(s.e.K, s.right.index.size())
 }
 
 // Close frees what the step holds.
@@ -93,7 +98,7 @@ func (s *Step) Answer(ctx context.Context) error {
 	if s.left != nil {
 		return s.e.nearestOnDisk(ctx, s.left, s.right, s.results)
 	}
-	defer s.e.reserve(s.cost + int64(min(s.rows, s.rowsAtOnce())*(s.mostResults()/s.rowsAtOnce()))*pairBytes - bytesOf(s.chunks))()
+	defer s.e.reserve(s.cost + int64(min(s.rows, s.rowsAtOnce())*s.width())*pairBytes - bytesOf(s.chunks))()
 	refs, err := s.e.newSieve(rows.Left).refs(s.chunks)
 	if err != nil {
 		return err
@@ -125,87 +130,4 @@ func bytesOf(chunks []*rows.Chunk) (bytes int64) {
 		bytes += chunk.Bytes()
 	}
 	return bytes
-}
-
-// round is those rows of a step whose neighbours are in memory at once.
-type round struct {
-	*Step
-	// starts has the place in the step of each chunk's first row.
-	starts   []int
-	from, to int
-	answers  []answer
-}
-
-// answer says where a row's neighbours are among a worker's results.
-type answer struct{ worker, start, count int32 }
-
-const answerBytes = 12
-
-// errTooMany says that ties have outgrown the memory of a round.
-var errTooMany = errors.New("too many neighbours at once")
-
-func (r *round) place(ref rows.Ref) int { return r.starts[ref.Source] + int(ref.Row) }
-
-func (r *round) search(ctx context.Context, refs []rows.Ref) error {
-	e := r.e
-	r.answers = make([]answer, r.to-r.from)
-	if len(refs) == 0 || r.right.index == nil {
-		return nil
-	}
-	for _, w := range e.workers {
-		w.results = w.results[:0]
-	}
-	left, most := e.steps.build(r.chunks, refs), r.mostResults()
-	return e.eachNearest(ctx, left, r.right.index, e.K, func(worker int, at int32, found []neighbour) error {
-		w := e.workers[worker]
-		r.answers[r.place(left.refs[at])-r.from] = answer{int32(worker), int32(len(w.results)), int32(len(found))}
-		for _, n := range found {
-			w.results = append(w.results, result{n.distance, r.right.index.refs[n.at]})
-		}
-		if e.AllTies && len(w.results) > 2*most/len(e.workers) && len(r.answers) > 1 {
-			return errTooMany
-		}
-		return nil
-	})
-}
-
-// result is a neighbour as it is sent.
-type result struct {
-	distance float64
-	ref      rows.Ref
-}
-
-func (r *round) send(ctx context.Context) error {
-	e := r.e
-	cuts, pairs := []int{0}, 0
-	for i, answer := range r.answers {
-		if pairs += max(int(answer.count), 1); pairs >= e.pieceRows || i == len(r.answers)-1 {
-			cuts, pairs = append(cuts, i+1), 0
-		}
-	}
-	return e.inOrder(ctx, rows.Tables{r.chunks, r.right.chunks}, len(cuts)-1, func(w *worker, piece int) error {
-		r.spell(&w.pairs, cuts[piece], cuts[piece+1])
-		return nil
-	})
-}
-
-// spell makes dst list the neighbours of some of the round's rows.
-func (r *round) spell(dst *rows.Pairs, from, to int) {
-	dst.Reset()
-	source := sort.SearchInts(r.starts, r.from+from+1) - 1
-	for i, answer := range r.answers[from:to] {
-		place := r.from + from + i
-		for place >= r.starts[source+1] {
-			source++
-		}
-		left := rows.Ref{Source: int32(source), Row: int32(place - r.starts[source])}
-		for rank, found := range r.e.workers[answer.worker].results[answer.start:][:answer.count] {
-			dst.Add(left, found.ref)
-			dst.Distances, dst.Counts = append(dst.Distances, found.distance), append(dst.Counts, int64(rank+1))
-		}
-		if answer.count == 0 && r.e.KeepUnmatched {
-			dst.Add(left, rows.None)
-			dst.Distances, dst.Counts = append(dst.Distances, noDistance), append(dst.Counts, -1)
-		}
-	}
 }

@@ -3,6 +3,7 @@ package distjoin
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -81,26 +82,89 @@ func (w *worker) accept(x *index, page []neighbour) error {
 	return nil
 }
 
+// leafSearch is one worker's search for the entries of a left index, leaf after leaf.
+type leafSearch struct {
+	*worker
+	e           *Engine
+	left, right *index
+	k           int
+	// flock is nil where only a searcher will do. It rests for so many leaves after one that it was of little use for.
+	flock   *flock
+	resting int
+}
+
 // eachNearest searches, on all workers, for every entry of the left index.
 func (e *Engine) eachNearest(ctx context.Context, left, right *index, k int, take func(worker int, at int32, found []neighbour) error) error {
-	stretch := int(math.Sqrt(float64(left.size()))) + 1
-	within := e.nearestBand()
-	return parallel.Try(len(e.workers), (left.size()+stretch-1)/stretch, func(worker, task int) error {
-		w := e.workers[worker]
+	searches, want := make([]leafSearch, len(e.workers)), min(k, right.size())
+	if e.Pairing != TwoInputs {
+		want++ // the row itself
+	}
+	for i, w := range e.workers {
 		w.query = query{of: left, self: e.Pairing != TwoInputs}
-		for at := task * stretch; at < min((task+1)*stretch, left.size()); at++ {
-			if ctx.Err() != nil {
-				return context.Cause(ctx)
-			}
-			w.query.moveTo(int32(at))
-			found, err := e.neighbours(w, right, within, k)
-			if err == nil {
-				err = take(worker, int32(at), found)
-			}
-			if err != nil {
-				return err
+		if searches[i] = (leafSearch{worker: w, e: e, left: left, right: right, k: k}); e.flocks(left, right, want) {
+			searches[i].flock = newFlock(&w.gauge, right, want, e.Max)
+		}
+	}
+	leaves := left.levels[1].count
+	stretch := int(math.Sqrt(float64(leaves))) + 1
+	return parallel.Try(len(e.workers), (leaves+stretch-1)/stretch, func(worker, task int) (err error) {
+		err = context.Cause(ctx)
+		for leaf := task * stretch; leaf < min((task+1)*stretch, leaves) && err == nil; leaf++ {
+			err = searches[worker].run(ctx, item{1, int32(leaf)}, func(at int32, found []neighbour) error { return take(worker, at, found) })
+		}
+		return err
+	})
+}
+
+func (s *leafSearch) run(ctx context.Context, leaf item, take func(at int32, found []neighbour) error) (err error) {
+	const rest = 8
+	flocked, alone := s.flock != nil && s.resting == 0, 0
+	if flocked {
+		s.flock.search(s.left, leaf)
+	}
+	for lane := range s.left.children(leaf) {
+		at := leaf.child(lane).at
+		var found []neighbour
+		sure := flocked
+		if flocked {
+			if found, sure = s.flock.nearest(lane, s.e.Max); sure && s.query.self {
+				found, sure = s.others(found, at)
 			}
 		}
-		return nil
-	})
+		if !sure {
+			alone++
+			found, err = s.alone(ctx, at)
+		}
+		if err == nil {
+			err = take(at, found)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if s.resting = max(s.resting-1, 0); flocked && alone == fanout {
+		s.resting = rest
+	}
+	return nil
+}
+
+// others drops the row itself. If it is not there, the list may be one too long, and end in a tie.
+func (s *leafSearch) others(found []neighbour, at int32) (_ []neighbour, sure bool) {
+	own := s.left.number(at)
+	for i := 0; i < len(found) && found[i].distance == 0; i++ {
+		if s.right.number(found[i].at) == own {
+			return slices.Delete(found, i, i+1), true
+		}
+	}
+	return found, len(found) <= s.k
+}
+
+func (s *leafSearch) alone(ctx context.Context, at int32) ([]neighbour, error) {
+	select {
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	default:
+	}
+	s.query.moveTo(at)
+	return s.e.neighbours(s.worker, s.right, s.e.nearestBand(), s.k)
 }

@@ -208,17 +208,21 @@ func (s *searcher) offer(n neighbour) {
 	if len(s.found) < s.want {
 		s.found = append(s.found, n)
 	}
-	found := s.found
+	if s.x.settleLast(s.found, n); len(s.found) == s.want {
+		s.endWith(s.found[s.want-1])
+	}
+}
+
+// settleLast puts a neighbour in its place in an ordered list, whose last it replaces.
+func (x *index) settleLast(found []neighbour, n neighbour) {
 	i := len(found) - 1
 	for ; i > 0 && found[i-1].distance > n.distance; i-- {
 		found[i] = found[i-1]
 	}
-	for ; i > 0 && found[i-1].distance == n.distance && s.x.number(found[i-1].at) > s.x.number(n.at); i-- {
+	for ; i > 0 && found[i-1].distance == n.distance && x.number(found[i-1].at) > x.number(n.at); i-- {
 		found[i] = found[i-1]
 	}
-	if found[i] = n; len(found) == s.want {
-		s.endWith(found[len(found)-1])
-	}
+	found[i] = n
 }
 
 // admits decides for an entry that is not strictly inside the band, as the row itself never is.

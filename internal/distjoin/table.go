@@ -70,9 +70,7 @@ func (t *Table) seal(ctx context.Context) (err error) {
 		var refs []rows.Ref
 		refs, err = t.sieve.refs(t.chunks)
 		defer t.e.reserve(int64(len(refs)) * orderPerRow)()
-		builder := t.e.newBuilder(len(t.e.workers))
-		builder.once = true
-		t.index = builder.build(t.chunks, refs)
+		t.index = t.e.newBuilder(len(t.e.workers)).build(t.chunks, refs)
 	}
 	t.sealed = true
 	t.e.memory.Grow(t.indexBytes())
