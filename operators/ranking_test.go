@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/faultfs"
 	"github.com/nearjoin/nearjoin/internal/geomtest"
 	"github.com/nearjoin/nearjoin/internal/jointest"
@@ -63,6 +64,30 @@ func TestNearestEqualsSortedNestedLoop(t *testing.T) {
 		run := jointest.RandomOptions(rng)
 		t.Logf("%+v %+v", o, run)
 		jointest.Run(t, run, Nearest(o), c.sources(rng)...).SameOrder(t, c.nearest(pairs, o))
+	})
+}
+
+// Points with no condition are searched for a leaf at a time, which random cases seldom come to.
+func TestNearestPointsEqualSortedNestedLoop(t *testing.T) {
+	seeds(t, 60, func(t *testing.T, rng *rand.Rand) {
+		c := &rankCase{metric: distance.Euclidean, where: pick(rng, noClause, noClause, pairClauses[6]), self: rng.IntN(3) == 0, most: math.Inf(1)}
+		scale := pick(rng, 1e-300, 1e-21, 1e19, 1e308, 1e-9, 50, 50, 50)
+		if scale <= 50 && rng.IntN(3) == 0 {
+			c.metric = distance.Sphere
+		}
+		points := pick(rng, scattered(0, scale), jointest.Mix(scattered(0, scale), jointest.Points(9), 3), jointest.Points(30))
+		sizes := pick(rng, [2]int{150, 150}, [2]int{17, 2500}, [2]int{300, 3})
+		c.left = jointest.NewTable(t, rng, sizes[0], 1, points)
+		if c.right = c.left; !c.self {
+			c.right = jointest.NewTable(t, rng, sizes[1], 1, points)
+		}
+		pairs := c.bound(rng, c.pairs(c.left.Shapes), false)
+		o := NearestOptions{
+			K: pick(rng, 1, 1, 2, 10, 47, 48), Ties: pick(rng, FirstTies, AllTies), How: pick(rng, Inner, Left),
+			MaxDistance: c.length(c.most), Metric: Metric(c.metric.String()), Where: c.where.text, Select: rankColumns,
+		}
+		t.Logf("%+v", o)
+		jointest.Run(t, flow.Options{Workers: 2}, Nearest(o), c.sources(rng)...).SameOrder(t, c.nearest(pairs, o))
 	})
 }
 

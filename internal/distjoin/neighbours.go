@@ -88,9 +88,10 @@ type leafSearch struct {
 	e           *Engine
 	left, right *index
 	k           int
-	// flock is nil where only a searcher will do. It rests for so many leaves after one that it was of little use for.
-	flock   *flock
-	resting int
+	// flock is nil where only a searcher will do.
+	flock *flock
+	// After a leaf that the flock was of no use for, it rests for some, and longer each time in a row.
+	rest, resting int
 }
 
 // eachNearest searches, on all workers, for every entry of the left index.
@@ -117,7 +118,7 @@ func (e *Engine) eachNearest(ctx context.Context, left, right *index, k int, tak
 }
 
 func (s *leafSearch) run(ctx context.Context, leaf item, take func(at int32, found []neighbour) error) (err error) {
-	const rest = 8
+	const longestRest = 64
 	flocked, alone := s.flock != nil && s.resting == 0, 0
 	if flocked {
 		s.flock.search(s.left, leaf)
@@ -142,8 +143,13 @@ func (s *leafSearch) run(ctx context.Context, leaf item, take func(at int32, fou
 			return err
 		}
 	}
-	if s.resting = max(s.resting-1, 0); flocked && alone == fanout {
-		s.resting = rest
+	switch {
+	case !flocked:
+		s.resting--
+	case alone < fanout:
+		s.rest = 0
+	default:
+		s.rest, s.resting = min(2*s.rest+1, longestRest), s.rest
 	}
 	return nil
 }

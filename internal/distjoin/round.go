@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/nearjoin/nearjoin/internal/rows"
+	"github.com/nearjoin/nearjoin/internal/sysmem"
 )
 
 // round is those rows of a step whose neighbours are in memory at once.
@@ -41,7 +42,7 @@ func (r *round) place(ref rows.Ref) int { return r.starts[ref.Source] + int(ref.
 func (r *round) search(ctx context.Context, refs []rows.Ref) error {
 	e, right, width := r.e, r.right.index, r.width()
 	if size := (r.to - r.from) * width; size > cap(e.results) {
-		e.results = make([]result, size)
+		e.results = sysmem.Scattered[result](size)
 	}
 	if r.results = e.results[:(r.to-r.from)*width]; e.AllTies {
 		r.ties = make([]ties, r.to-r.from)

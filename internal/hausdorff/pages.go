@@ -116,10 +116,10 @@ func (p *pages) read(reader *spill.Reader) (*tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	page := &tree{vertices: make([]vertex, len(record)/packedVertex)}
-	for i := range page.vertices {
+	page := &tree{vertices: newVertices(len(record)/packedVertex, true)}
+	for i := range page.points {
 		words := record[i*packedVertex:][:packedVertex]
-		page.vertices[i] = vertex{[3]float64{floatAt(words, 0), floatAt(words, 1), floatAt(words, 2)}, int64(binary.LittleEndian.Uint64(words[24:]))}
+		page.set(i, vertex{[3]float64{floatAt(words, 0), floatAt(words, 1), floatAt(words, 2)}, int64(binary.LittleEndian.Uint64(words[24:]))})
 	}
 	page.coverVertices(1)
 	page.raise(p.level)
@@ -134,6 +134,7 @@ type view struct {
 	cached     map[int]*tree
 	arrivals   []int
 	err        error
+	lastLeaf   [fanout]vertex
 }
 
 // children lists those of a node above level 1.
@@ -145,13 +146,17 @@ func (v *view) children(level, at int) []node {
 	return group(t.levels[level-2], at)
 }
 
-// leaf lists the vertices under a node of level 1.
+// leaf lists the vertices under a node of level 1. They hold until the next call.
 func (v *view) leaf(at int) []vertex {
 	t, at := v.locate(1, at)
 	if t == nil {
 		return nil
 	}
-	return group(t.vertices, at)
+	leaf := v.lastLeaf[:len(group(t.points, at))]
+	for i := range leaf {
+		t.load(at*fanout+i, &leaf[i])
+	}
+	return leaf
 }
 
 // locate finds the tree in memory that holds a node's children, and the node's position there.

@@ -53,10 +53,12 @@ func newProfiler(spec *Spec, typical geom.Box) *profiler {
 }
 
 func (p *profiler) measure(t *tree) (measures profile) {
+	var v vertex
+	at := &v.at
 	for i, d := range p.directions {
 		reach := -largestMeasure
-		for k := range t.vertices {
-			at := &t.vertices[k].at
+		for k := range t.points {
+			t.load(k, &v)
 			if along := d[0]*at[0] + d[1]*at[1] + d[2]*at[2]; along > reach {
 				reach = along
 			}
@@ -65,8 +67,9 @@ func (p *profiler) measure(t *tree) (measures profile) {
 	}
 	for i := range p.landmarks {
 		nearest := largestMeasure
-		for k := range t.vertices {
-			nearest = min(nearest, p.Metric.Places(&p.landmarks[i], &t.vertices[k].at))
+		for k := range t.points {
+			t.load(k, &v)
+			nearest = min(nearest, p.Metric.Places(&p.landmarks[i], at))
 		}
 		measures[planeDirections+i] = -nearest
 	}

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// settleLevel is that of the nodes whose vertices are taken one by one, rather than queued.
-	settleLevel = 2
+	// Nodes up to some level are settled depth first, rather than queued. In a large
+	// tree it is higher, since the upper levels find a bound that beats most of them at once.
+	leastSettled, mostSettled, queuedLevels = 2, 4, 3
 	// longestQueue stops a secondary queue from opening all of a ring of nodes that are equally far.
 	longestQueue = 128
 	itemBytes    = 80
@@ -60,7 +61,8 @@ type search struct {
 	// collect, if set, takes every match, and none is ranked.
 	collect func(match) error
 
-	from, to view
+	from, to    view
+	settleLevel int
 	// farthest has the best matches so far, and floor is the last of them once there are rank many.
 	farthest  heap[match]
 	floor     match
@@ -95,8 +97,9 @@ func (s *search) run(ctx context.Context, from, to view, ceiling float64) (match
 		return noMatch, s.to.err
 	}
 	s.hint = first[0]
+	s.settleLevel = min(max(from.root().level-queuedLevels, leastSettled), mostSettled)
 	roots := [...]item{to.root()}
-	if root := from.root(); s.probe || root.level <= settleLevel {
+	if root := from.root(); s.probe || root.level <= s.settleLevel {
 		err := s.settle(ctx, root.level, 0, roots[:])
 		return s.floor, err
 	}
@@ -123,7 +126,7 @@ func (s *search) beaten(upper float64, least int64) bool {
 }
 
 func (s *search) open(ctx context.Context, e *entry) error {
-	if e.level <= settleLevel {
+	if e.level <= s.settleLevel {
 		return s.settle(ctx, e.level, e.at, e.near)
 	}
 	for i, child := range s.from.children(e.level, e.at) {
@@ -207,12 +210,22 @@ func (s *search) settle(ctx context.Context, level, at int, near []item) error {
 	if level == 1 {
 		return s.settleLeaf(s.from.leaf(at), near)
 	}
-	for i := range s.from.children(level, at) {
+	children := s.from.children(level, at)
+	for i := range children {
+		if !s.probe && s.beatenByHint(&children[i]) {
+			continue
+		}
 		if err := s.settle(ctx, level-1, at*fanout+i, near); err != nil || s.floor.distance > s.ceiling {
 			return err
 		}
 	}
 	return s.failure(ctx)
+}
+
+// beatenByHint reports whether the last partner found is so near to all of a node that none of it can matter.
+func (s *search) beatenByHint(n *node) bool {
+	s.distances++
+	return s.beaten(s.metric.Most(&n.box, &distance.Cuboid{Low: s.hint.at, High: s.hint.at}), n.least)
 }
 
 func (s *search) settleLeaf(vertices []vertex, near []item) error {

@@ -8,7 +8,6 @@ import (
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
-	"github.com/nearjoin/nearjoin/internal/rtree"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
@@ -171,7 +170,7 @@ func (b *block) treeOf(spec *Spec, s *shape) *tree {
 	t := s.tree.Load()
 	if t == nil {
 		points := b.appendVertices(make([]geom.Point, 0, s.vertices), s)
-		t = newTree(spec.Metric, points, placementOf(spec.Normalize, geom.BoxOf(points)), new(rtree.Builder))
+		t = newTree(spec.Metric, [][]geom.Point{points}, placementOf(spec.Normalize, geom.BoxOf(points)), 1)
 		s.tree.Store(t)
 	}
 	return t

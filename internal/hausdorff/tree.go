@@ -1,10 +1,14 @@
 package hausdorff
 
 import (
+	"slices"
+	"sort"
+
+	"github.com/nearjoin/nearjoin/internal/curvesort"
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
-	"github.com/nearjoin/nearjoin/internal/rtree"
+	"github.com/nearjoin/nearjoin/internal/sysmem"
 )
 
 const (
@@ -24,6 +28,32 @@ type vertex struct {
 	number int64
 }
 
+// vertices is a list of them in columns. Heights, the third coordinates, may be nil if all are 0.
+type vertices struct {
+	points  []geom.Point
+	heights []float64
+	numbers []int64
+}
+
+func newVertices(count int, heights bool) vertices {
+	v := vertices{points: sysmem.Scattered[geom.Point](count), numbers: sysmem.Scattered[int64](count)}
+	if heights {
+		v.heights = make([]float64, count)
+	}
+	return v
+}
+
+// load leaves alone a height that the list does not have.
+func (v *vertices) load(i int, into *vertex) {
+	if into.at[0], into.at[1], into.number = v.points[i].X, v.points[i].Y, v.numbers[i]; v.heights != nil {
+		into.at[2] = v.heights[i]
+	}
+}
+
+func (v *vertices) set(i int, to vertex) {
+	v.points[i], v.heights[i], v.numbers[i] = geom.Point{X: to.at[0], Y: to.at[1]}, to.at[2], to.number
+}
+
 // node is the smallest box around some vertices, so that each of its faces touches one.
 type node struct {
 	box   distance.Cuboid
@@ -39,45 +69,43 @@ type item struct {
 // tree is a packed R-tree over vertices.
 type tree struct {
 	// levels[h-1] has the nodes of level h, and the last the root alone.
-	levels   [][]node
-	vertices []vertex
+	levels [][]node
+	vertices
 	// pages, if set, holds the vertices and the lowest levels on disk instead.
 	pages *pages
 }
 
 func (t *tree) root() item { return item{node: t.levels[len(t.levels)-1][0], level: len(t.levels)} }
 
-// newTree indexes some points, which are numbered by their positions.
-func newTree(metric distance.Metric, points []geom.Point, place placement, curve *rtree.Builder) *tree {
-	t := &tree{vertices: make([]vertex, len(points))}
-	var order []uint64
-	if len(points) > leastSorted {
-		// Counting from one of the points keeps close ones far from the origin apart in float32.
-		entries, origin := curve.Entries(len(points)), place.apply(points[len(points)/2])
-		inSlices(curve.Workers, len(points), func(from, to int) {
-			for i := from; i < to; i++ {
-				p := place.apply(points[i])
-				x, y := float32(p.X-origin.X), float32(p.Y-origin.Y)
-				entries[i].Box = rtree.Box{MinX: x, MinY: y, MaxX: x, MaxY: y}
-			}
-		})
-		order = curve.Order(entries)
+// newTree indexes the points of some lists, which are numbered by their positions in all.
+func newTree(metric distance.Metric, lists [][]geom.Point, place placement, workers int) *tree {
+	starts := make([]int, len(lists)+1)
+	for i, list := range lists {
+		starts[i+1] = starts[i] + len(list)
 	}
-	inSlices(curve.Workers, len(points), func(from, to int) {
-		// All points are fetched before any is converted, so that the cache misses overlap.
-		for i := from; i < to; i++ {
-			v, number := &t.vertices[i], i
-			if order != nil {
-				number = int(uint32(order[i]))
-			}
-			v.at[0], v.at[1], v.number = points[number].X, points[number].Y, int64(number)
+	read := func(from int, points []geom.Point, numbers []int64) {
+		for list, filled := sort.SearchInts(starts, from+1)-1, 0; filled < len(points); list++ {
+			filled += copy(points[filled:], lists[list][from+filled-starts[list]:])
 		}
-		for i := from; i < to && (place.moves || metric == distance.Sphere); i++ {
-			v := &t.vertices[i]
-			v.at = metric.Place(place.apply(geom.Point{X: v.at[0], Y: v.at[1]}))
+		for i := range numbers {
+			numbers[i] = int64(from + i)
+		}
+		for i := 0; place.moves && i < len(points); i++ {
+			points[i] = place.apply(points[i])
+		}
+	}
+	t := &tree{vertices: newVertices(starts[len(lists)], metric == distance.Sphere)}
+	if len(t.points) > leastSorted {
+		curvesort.Sort(workers, t.points, t.numbers, read)
+	} else {
+		read(0, t.points, t.numbers)
+	}
+	inSlices(workers, len(t.heights), func(from, to int) {
+		for i := from; i < to; i++ {
+			t.set(i, vertex{metric.Place(t.points[i]), t.numbers[i]})
 		}
 	})
-	t.coverVertices(curve.Workers)
+	t.coverVertices(workers)
 	t.raise(1)
 	return t
 }
@@ -97,21 +125,13 @@ func group[T any](members []T, at int) []T {
 }
 
 func (t *tree) coverVertices(workers int) {
-	leaves := make([]node, groups(len(t.vertices)))
+	leaves := make([]node, groups(len(t.points)))
 	inSlices(workers, len(leaves), func(from, to int) {
 		for at := from; at < to; at++ {
-			vertices := group(t.vertices, at)
-			leaf := &leaves[at]
-			leaf.least = vertices[0].number
-			for i := range vertices {
-				leaf.least = min(leaf.least, vertices[i].number)
-			}
-			for axis := range leaf.box.Low {
-				low, high := vertices[0].at[axis], -vertices[0].at[axis]
-				for i := range vertices {
-					low, high = min(low, vertices[i].at[axis]), min(high, -vertices[i].at[axis])
-				}
-				leaf.box.Low[axis], leaf.box.High[axis] = low, -high
+			box, leaf := geom.BoxOf(group(t.points, at)), &leaves[at]
+			leaf.box.Low, leaf.box.High = [3]float64{box.MinX, box.MinY}, [3]float64{box.MaxX, box.MaxY}
+			if leaf.least = slices.Min(group(t.numbers, at)); t.heights != nil {
+				leaf.box.Low[2], leaf.box.High[2] = slices.Min(group(t.heights, at)), slices.Max(group(t.heights, at))
 			}
 		}
 	})

@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"sync/atomic"
 
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
-	"github.com/nearjoin/nearjoin/internal/rtree"
 	"github.com/nearjoin/nearjoin/spill"
 )
 
@@ -72,7 +70,7 @@ func (r *runner) whole(ctx context.Context) error {
 }
 
 // index builds each side's tree with so many bytes. Those on disk are built side by side,
-// and those in memory in turn on all cores, since fresh scratch memory costs more than the sorting.
+// and those in memory in turn on all cores.
 func (r *runner) index(ctx context.Context, bytes int64) (trees [2]*tree, err error) {
 	err = parallel.Try(r.env.Workers(), len(trees), func(_, side int) (err error) {
 		if t := r.tables[side]; t.vertices > min(bytes/buildBytes, math.MaxInt32) {
@@ -80,19 +78,17 @@ func (r *runner) index(ctx context.Context, bytes int64) (trees [2]*tree, err er
 		}
 		return err
 	})
-	var all []geom.Point
-	curve := rtree.Builder{Workers: r.env.Workers()}
 	for side, t := range r.tables {
 		if err != nil || trees[side] != nil {
 			continue
 		}
-		all = slices.Grow(all[:0], int(t.vertices))
-		err = t.eachVertices(ctx, func(points []geom.Point) error {
-			all = append(all, points...)
+		var lists [][]geom.Point
+		err = t.each(ctx, func(chunk *rows.Chunk) error {
+			lists = append(lists, verticesOf(chunk.Shapes, new([]geom.Point)))
 			return nil
 		})
 		if err == nil {
-			trees[side] = newTree(r.Metric, all, placementOf(r.Normalize, t.extent), &curve)
+			trees[side] = newTree(r.Metric, lists, placementOf(r.Normalize, t.extent), r.env.Workers())
 		}
 	}
 	return trees, err

@@ -1,4 +1,4 @@
-// Package sysmem finds how much memory this process may use.
+// Package sysmem finds how much memory this process may use, and asks for huge pages.
 package sysmem
 
 import (
