@@ -1,10 +1,6 @@
 package flow
 
-import (
-	"sync/atomic"
-
-	"github.com/nearjoin/nearjoin/internal/sysmem"
-)
+import "sync/atomic"
 
 const (
 	leastMemory   = 1 << 20
@@ -12,10 +8,6 @@ const (
 	leastBatch    = 2 << 10
 	mostEdgeShare = 64 << 20
 )
-
-// DefaultMemory is the budget of a graph that sets none: half of what the
-// machine or container allows.
-func DefaultMemory() int64 { return max(sysmem.Allowed()/2, leastMemory) }
 
 // budget divides memory in fixed shares, so that no node can starve another:
 // 1/16 for the queues, up to 3/16 for the buffers of sources and sinks, and

@@ -43,7 +43,7 @@ func (s *shared) start(options Options, nodes []*node) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.options, s.began = options, time.Now()
-	s.store = spill.NewStore(spill.Options{Dir: options.SpillDir, Quota: options.SpillLimit})
+	s.store = spill.NewStore(spill.Options{Dir: options.SpillDir, Limit: options.SpillLimit})
 	for _, n := range nodes {
 		n.env.store = s.store.View()
 	}

@@ -6,6 +6,8 @@ import (
 	"runtime"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"github.com/nearjoin/nearjoin/internal/sysmem"
 )
 
 const defaultBatchRows = 64 << 10
@@ -45,7 +47,7 @@ func (o Options) withDefaults() (Options, error) {
 		return o, &OptionError{errors.New("workers, batch rows and the spill limit cannot be negative")}
 	}
 	if o.Memory == 0 {
-		o.Memory = DefaultMemory()
+		o.Memory = sysmem.DefaultBudget()
 	}
 	if o.Workers == 0 {
 		o.Workers = runtime.GOMAXPROCS(0)

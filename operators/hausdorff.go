@@ -31,7 +31,7 @@ type HausdorffOptions struct {
 	// Directed measures only from the left vertices to the right ones.
 	Directed bool
 	// Rank takes the Rank-th largest of the distances to nearest vertices; 0 means 1.
-	Rank int64
+	Rank int
 	// Each compares geometry with geometry, and gives pairs in ascending distance.
 	Each      bool
 	Normalize Normalization
@@ -69,7 +69,7 @@ type hausdorffStage struct {
 func (s *hausdorffStage) Open(_ context.Context, env *flow.Env, inputs []flow.Header) (_ flow.Header, err error) {
 	o := s.options
 	s.env, s.memory = env, env.Reserve()
-	s.spec = hausdorff.Spec{Directed: o.Directed, Rank: max(o.Rank, 1), Each: o.Each, Limit: o.Limit, Max: math.Inf(1)}
+	s.spec = hausdorff.Spec{Directed: o.Directed, Rank: int64(max(o.Rank, 1)), Each: o.Each, Limit: o.Limit, Max: math.Inf(1)}
 	if err := cmp.Or(checkInputs("hausdorff", inputs, 2), checkLimit(o.Limit), s.checkOptions(len(inputs)), s.chooseAlgorithm()); err != nil {
 		return flow.Header{}, mistake(err)
 	}

@@ -26,7 +26,7 @@ type hausdorffCase struct {
 
 func randomHausdorffCase(rng *rand.Rand, longest int, rows ...int) *hausdorffCase {
 	c := &hausdorffCase{options: HausdorffOptions{
-		Directed: rng.IntN(2) == 0, Rank: pick[int64](rng, 1, 1, 1, 3), Algorithm: pick(rng, Auto, Auto, Auto, Probe),
+		Directed: rng.IntN(2) == 0, Rank: pick(rng, 1, 1, 1, 3), Algorithm: pick(rng, Auto, Auto, Auto, Probe),
 		Metric: pick(rng, Euclidean, Euclidean, Manhattan, Chebyshev, Sphere), Normalize: pick(rng, AsGiven, AsGiven, Translate, Scale),
 		Select: []string{"id_left", "id_right", "distance", "vertex_x_left", "vertex_y_left", "vertex_x_right", "vertex_y_right"},
 	}}
@@ -108,7 +108,7 @@ func (c *hausdorffCase) measure(a, b []geom.Point) (best witnessed, ok bool) {
 	metric, _ := distance.Parse(string(c.options.Metric))
 	places := [2][][3]float64{c.places(metric, a), c.places(metric, b)}
 	for side := range map[bool]int{true: 1, false: 2}[c.options.Directed] {
-		if int64(len(places[side])) < c.options.Rank || len(places[1-side]) == 0 {
+		if len(places[side]) < c.options.Rank || len(places[1-side]) == 0 {
 			return best, false
 		}
 		all := slices.Repeat([]witnessed{{distance: math.Inf(1)}}, len(places[side]))
@@ -168,7 +168,7 @@ func TestHausdorffEqualsAllPairsOfVertices(t *testing.T) {
 		longest := pick(rng, 1, 4)
 		c := randomHausdorffCase(rng, longest, sizes...)
 		if sizes[0] == 6000 && rng.IntN(2) == 0 {
-			c.options.Directed, c.options.Rank = true, pick[int64](rng, 200, 3000)
+			c.options.Directed, c.options.Rank = true, pick(rng, 200, 3000)
 		}
 		jointest.Run(t, jointest.RandomOptions(rng), Hausdorff(c.options), c.sources()...).SameOrder(t, c.whole())
 	})

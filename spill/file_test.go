@@ -157,10 +157,10 @@ func TestNothingIsLeftInTheDirectory(t *testing.T) {
 	}
 }
 
-func TestQuotaCountsReusedSpaceOnce(t *testing.T) {
-	const quota = 100_000
-	store := newStore(t, spill.Options{Dir: "there", Quota: quota, FS: &faultfs.FS{}})
-	for store.Written() < 10*quota {
+func TestLimitCountsReusedSpaceOnce(t *testing.T) {
+	const limit = 100_000
+	store := newStore(t, spill.Options{Dir: "there", Limit: limit, FS: &faultfs.FS{}})
+	for store.Written() < 10*limit {
 		if err := usePartitions(store, randomRecords(1, 2000, 100), 1024); err != nil {
 			t.Fatal(err)
 		}

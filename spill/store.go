@@ -15,8 +15,8 @@ import (
 type Options struct {
 	// Dir is created if it is missing. The default is os.TempDir.
 	Dir string
-	// Quota is the most bytes to occupy on disk. Zero means no limit.
-	Quota int64
+	// Limit is the most bytes to occupy on disk. Zero means no limit.
+	Limit int64
 	// FS replaces the operating system's files.
 	FS FS
 }
@@ -82,7 +82,7 @@ func NewStore(options Options) *Store {
 	return &Store{space: &space{options: options}}
 }
 
-// View returns a store on the same file and quota whose Written counts only
+// View returns a store on the same file and limit whose Written counts only
 // what goes through it. Closing either closes both.
 func (s *Store) View() *Store { return &Store{space: s.space, parent: s} }
 
@@ -132,7 +132,7 @@ func (s *Store) release(extents []*extent) {
 	}
 }
 
-// open returns the handle, and charges the quota for an extent up to its end'th byte.
+// open returns the handle, and charges the limit for an extent up to its end'th byte.
 func (s *Store) open(e *extent, end int64) (Handle, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -140,8 +140,8 @@ func (s *Store) open(e *extent, end int64) (Handle, error) {
 		return nil, errClosed
 	}
 	if more := end - e.touched; more > 0 {
-		if quota := s.options.Quota; quota > 0 && s.occupied+more > quota {
-			return nil, fmt.Errorf("spill files in %s would pass their limit of %d bytes (raise --spill-limit or --memory)", s.options.Dir, quota)
+		if limit := s.options.Limit; limit > 0 && s.occupied+more > limit {
+			return nil, fmt.Errorf("spill files in %s would pass their limit of %d bytes (raise --spill-limit or --memory)", s.options.Dir, limit)
 		}
 		s.occupied, e.touched = s.occupied+more, end
 	}

@@ -23,7 +23,7 @@ pipeline hausdorff sketch.geojson lakes.parquet --each --normalize scale --limit
 	build: func(inputs []flow.Stream, v *values) flow.Stream {
 		return inputs[0].Via(operators.Hausdorff(operators.HausdorffOptions{
 			Directed:    v.isSet("directed"),
-			Rank:        v.count("rank", 1),
+			Rank:        int(v.count("rank", 1)),
 			Each:        v.isSet("each"),
 			Normalize:   operators.Normalization(v.text("normalize")),
 			MaxDistance: v.text("max-distance"),

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/sysmem"
 	"github.com/nearjoin/nearjoin/internal/wholefile"
 	"github.com/nearjoin/nearjoin/operators"
 )
@@ -69,7 +70,7 @@ func Build(d *Description, host Host) (*Plan, error) {
 }
 
 func (p *Plan) applySettings(v *values) {
-	p.Memory, p.Quiet, p.statsPath = cmp.Or(v.size("memory"), flow.DefaultMemory()), v.isSet("quiet"), v.text("stats")
+	p.Memory, p.Quiet, p.statsPath = cmp.Or(v.size("memory"), sysmem.DefaultBudget()), v.isSet("quiet"), v.text("stats")
 	if p.Memory < leastMemory {
 		v.fail("memory", "at least 1MiB")
 	}

@@ -128,6 +128,9 @@ func describeSpec(spec ast.Spec) (lines []string) {
 		}
 		lines = append(lines, s.Name.Name+" struct")
 		for _, field := range fields.Fields.List {
+			if field.Names == nil {
+				lines = append(lines, s.Name.Name+" embeds "+types.ExprString(field.Type))
+			}
 			for _, name := range field.Names {
 				lines = append(lines, s.Name.Name+"."+name.Name+" "+types.ExprString(field.Type))
 			}

@@ -12,8 +12,11 @@ import (
 // assumed stands in where the system does not say.
 const assumed = 4 << 30
 
-// Allowed is the machine's memory, or the container's limit if that is lower.
-func Allowed() int64 {
+// DefaultBudget is the memory of a graph that sets none.
+func DefaultBudget() int64 { return allowed() / 2 }
+
+// allowed is the machine's memory, or the container's limit if that is lower.
+func allowed() int64 {
 	total := physical()
 	if total <= 0 {
 		total = assumed
