@@ -54,7 +54,7 @@ func (b *Builder) slicesFor(count int) int { return max(min(b.Workers, count/lea
 // Build packs the entries, none of whose sides may be NaN. It may reorder them.
 func (b *Builder) Build(entries []Entry) *Tree {
 	count := len(entries)
-	tree := &Tree{ids: make([]uint32, count)}
+	tree := &Tree{ids: make([]uint32, count, (count+Fanout-1)/Fanout*Fanout)}
 	if count == 0 {
 		return tree
 	}

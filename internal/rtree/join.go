@@ -86,20 +86,9 @@ func (j *Joiner) openBoth(a, b Item) {
 }
 
 func (j *Joiner) leaves(a, b Item) {
-	var found hits
-	count := crossing(j.a.children(a), j.b.children(b), &b.Box, &found)
-	if count == 0 {
-		return
-	}
 	j.makeRoom()
-	pairs, idsA, idsB := j.pairs, j.a.ids[a.Index*Fanout:], j.b.ids[b.Index*Fanout:]
-	for _, hit := range found[:count] {
-		id := idsA[hit>>Fanout]
-		for mask := hit & (1<<Fanout - 1); mask != 0; mask &= mask - 1 {
-			pairs = append(pairs, Pair{id, idsB[bits.TrailingZeros32(mask)]})
-		}
-	}
-	j.pairs = pairs
+	room := (*leafRoom)(j.pairs[len(j.pairs):cap(j.pairs)])
+	j.pairs = j.pairs[:len(j.pairs)+leafPairs(j.a.children(a), j.b.children(b), &b.Box, j.a.idsUnder(a), j.b.idsUnder(b), room)]
 }
 
 // search pairs one entry with the entries of a subtree of the other tree.

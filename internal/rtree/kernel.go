@@ -47,3 +47,19 @@ func nodeBoundsGo(n *node) Box {
 	}
 	return bounds
 }
+
+// leafRoom has room for all the pairs of two leaves.
+type leafRoom [Fanout * Fanout]Pair
+
+// leafPairsByHits writes the pairs of entries of two leaves that meet, and returns how many.
+func leafPairsByHits(a, b *node, boundsB *Box, idsA, idsB *[Fanout]uint32, pairs *leafRoom) (count int) {
+	var found hits
+	for _, hit := range found[:crossing(a, b, boundsB, &found)] {
+		id := idsA[hit>>Fanout%Fanout]
+		for mask := hit & (1<<Fanout - 1); mask != 0; mask &= mask - 1 {
+			pairs[uint8(count)] = Pair{id, idsB[bits.TrailingZeros32(mask)%Fanout]}
+			count++
+		}
+	}
+	return count
+}

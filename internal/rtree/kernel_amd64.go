@@ -4,7 +4,7 @@ package rtree
 
 import "golang.org/x/sys/cpu"
 
-var hasAVX2 = cpu.X86.HasAVX2
+var hasAVX2, hasAVX512 = cpu.X86.HasAVX2, cpu.X86.HasAVX512F
 
 func meeting(n *node, box *Box) uint32 {
 	if hasAVX2 {
@@ -18,6 +18,13 @@ func crossing(a, b *node, boundsB *Box, found *hits) int {
 		return crossingAVX2(a, b, boundsB, found)
 	}
 	return crossingGo(a, b, boundsB, found)
+}
+
+func leafPairs(a, b *node, boundsB *Box, idsA, idsB *[Fanout]uint32, pairs *leafRoom) int {
+	if hasAVX512 {
+		return leafPairsAVX512(a, b, boundsB, idsA, idsB, pairs)
+	}
+	return leafPairsByHits(a, b, boundsB, idsA, idsB, pairs)
 }
 
 func nodeBounds(n *node) (bounds Box) {
@@ -50,6 +57,9 @@ func meetingAVX2(n *node, box *Box) uint32
 
 //go:noescape
 func crossingAVX2(a, b *node, boundsB *Box, found *hits) int
+
+//go:noescape
+func leafPairsAVX512(a, b *node, boundsB *Box, idsA, idsB *[Fanout]uint32, pairs *leafRoom) int
 
 //go:noescape
 func fullNodeBoundsAVX2(n *node, bounds *Box)

@@ -99,3 +99,71 @@ TEXT ·fullNodeBoundsAVX2(SB), NOSPLIT, $0-16
 	FOLD(VMAXPS, 192, 12)
 	VZEROUPPER
 	RET
+
+// MEETING_512 sets a bit of K1 for each box in Z0 to Z3 that meets the box whose
+// sides lie at the four addresses.
+#define MEETING_512(minX, minY, maxX, maxY) \
+	VCMPPS.BCST AT_MOST, maxX, Z0, K1      \
+	VCMPPS.BCST AT_MOST, maxY, Z1, K2      \
+	VCMPPS.BCST AT_LEAST, minX, Z2, K1, K1 \
+	VCMPPS.BCST AT_LEAST, minY, Z3, K2, K2 \
+	KANDW       K1, K2, K1
+
+#define LOAD_512(node) \
+	VMOVUPS 0(node), Z0   \
+	VMOVUPS 64(node), Z1  \
+	VMOVUPS 128(node), Z2 \
+	VMOVUPS 192(node), Z3
+
+// PAIR_UP stores eight pairs of the ID in Z5 with those in Y6.
+#define PAIR_UP(offset) \
+	VPMOVZXDQ Y6, Z7      \
+	VPSLLQ    $32, Z7, Z7 \
+	VPORQ     Z5, Z7, Z7  \
+	VMOVDQU64 Z7, offset(R8)(R9*8)
+
+// func leafPairsAVX512(a, b *node, boundsB *Box, idsA, idsB *[16]uint32, pairs *leafRoom) int
+TEXT ·leafPairsAVX512(SB), NOSPLIT, $0-56
+	MOVQ a+0(FP), SI
+	MOVQ b+8(FP), DI
+	MOVQ boundsB+16(FP), DX
+	MOVQ idsA+24(FP), R10
+	MOVQ idsB+32(FP), R11
+	MOVQ pairs+40(FP), R8
+	XORL R9, R9
+	LOAD_512(SI)
+	MEETING_512(0(DX), 4(DX), 8(DX), 12(DX))
+	KMOVW K1, BX
+	LOAD_512(DI)
+	TESTL BX, BX
+	JZ    done
+	VMOVDQU32 (R11), Z4
+
+child:
+	TZCNTL        BX, CX
+	MEETING_512(0(SI)(CX*4), 64(SI)(CX*4), 128(SI)(CX*4), 192(SI)(CX*4))
+	MOVL          (R10)(CX*4), DX
+	VPBROADCASTQ  DX, Z5
+	VMOVDQA64     Z4, Z6
+	VPCOMPRESSD   Z4, K1, Z6
+	KMOVW         K1, AX
+	POPCNTL       AX, AX
+	PAIR_UP(0)
+	CMPL          AX, $8
+	JA            many
+
+counted:
+	ADDQ AX, R9
+	LEAL -1(BX), AX
+	ANDL AX, BX
+	JNZ  child
+
+done:
+	VZEROUPPER
+	MOVQ R9, ret+48(FP)
+	RET
+
+many:
+	VEXTRACTI64X4 $1, Z6, Y6
+	PAIR_UP(64)
+	JMP           counted

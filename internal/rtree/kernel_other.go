@@ -13,3 +13,7 @@ func enclose(dst []Entry, numbers []float64, width int, reach float64, firstID u
 }
 
 func (g *coarseGrid) placeAll(entries []Entry, places []uint32) { g.placeAllGo(entries, places) }
+
+func leafPairs(a, b *node, boundsB *Box, idsA, idsB *[Fanout]uint32, pairs *leafRoom) int {
+	return leafPairsByHits(a, b, boundsB, idsA, idsB, pairs)
+}

@@ -195,5 +195,13 @@ func TestKernelsAgreeWithTheirGoTwins(t *testing.T) {
 			!slices.Equal(got[:crossing(a, b, &bounds, &got)], want[:crossingGo(a, b, &bounds, &want)]) {
 			t.Fatalf("the kernels disagree on %v and %v", a, b)
 		}
+		var idsA, idsB [Fanout]uint32
+		for i := range Fanout {
+			idsA[i], idsB[i] = rng.Uint32(), rng.Uint32()
+		}
+		var pairs, wanted leafRoom
+		if !slices.Equal(pairs[:leafPairs(a, b, &bounds, &idsA, &idsB, &pairs)], wanted[:leafPairsByHits(a, b, &bounds, &idsA, &idsB, &wanted)]) {
+			t.Fatalf("the leaf kernels disagree on %v and %v", a, b)
+		}
 	}
 }

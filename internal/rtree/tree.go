@@ -67,7 +67,7 @@ func (n *node) set(child int, box Box) {
 // item i of a higher level are items 16i to 16i+15 of the level below.
 type Tree struct {
 	levels [][]node // levels[h] holds the boxes of the items of level h
-	ids    []uint32
+	ids    []uint32 // with capacity to the end of the last leaf
 	bounds Box
 }
 
@@ -115,6 +115,10 @@ func (t *Tree) Split(wanted int) []Item {
 }
 
 func (t *Tree) children(item Item) *node { return &t.levels[item.Level-1][item.Index] }
+
+func (t *Tree) idsUnder(leaf Item) *[Fanout]uint32 {
+	return (*[Fanout]uint32)(t.ids[int(leaf.Index)*Fanout:][:Fanout])
+}
 
 func (item Item) child(children *node, child int) Item {
 	return Item{Box: children.box(child), Level: item.Level - 1, Index: item.Index*Fanout + int32(child)}
