@@ -14,6 +14,12 @@ type quadrilateral [4]geom.Point
 // quadrilateralsMeet is sure unless a vertex is too near the line through an edge
 // of the other ring for floating point to tell its side.
 func quadrilateralsMeet(a, b *quadrilateral) (meet, sure bool) {
+	ofA, ofB, sure := bothSides(a, b)
+	return straddled(ofA)&transpose(straddled(ofB))|a.holds(b[0], ofA)|b.holds(a[0], ofB) != 0, sure
+}
+
+// bothSidesGo gives the sides of each ring's edges, and whether rounding cannot have changed any.
+func bothSidesGo(a, b *quadrilateral) (ofA, ofB uint64, sure bool) {
 	// No two vertices differ by more than reach in X and Y together, so this is at
 	// least geom.Cross's bound for any three. Doubling first makes it overflow
 	// before a determinant can.
@@ -21,8 +27,7 @@ func quadrilateralsMeet(a, b *quadrilateral) (meet, sure bool) {
 	bound := (2*reach)*(2*reach)*0x1p-52 + 0x1p-1000
 	ofA, leastA := a.sides(b)
 	ofB, leastB := b.sides(a)
-	found := straddled(ofA)&transpose(straddled(ofB)) | a.holds(b[0], ofA) | b.holds(a[0], ofB)
-	return found != 0, math.Float64frombits(min(leastA, leastB)>>1) > bound
+	return ofA, ofB, math.Float64frombits(min(leastA, leastB)>>1) > bound
 }
 
 func (q *quadrilateral) reach(o geom.Point) float64 {
