@@ -58,8 +58,7 @@ func (l *Locator) Locate(a *Array, i int, p Point) Location {
 			return at
 		}
 	}
-	// A scan of a few leaves' worth of points is as fast as a search.
-	if shape := a.Shape(i); len(shape.Points) <= 8*leafSegments {
+	if shape := a.Shape(i); len(shape.Points) <= smallShape {
 		return l.scan(shape, p)
 	}
 	if x := a.preparedIndex(i, d); x != nil {

@@ -2,12 +2,27 @@ package geom
 
 import "slices"
 
+const (
+	// smallShape is the most points for which a scan is as fast as a search.
+	smallShape = 8 * leafSegments
+	// cheapScan is how many edges can be passed in the time that a few fetches from an uncached grid take.
+	cheapScan = 512
+)
+
 // LocateAll places each of the finite points in row i, as Locate does. Where
 // the row has a grid, it looks up all the cells before it needs any of them.
 func (l *Locator) LocateAll(a *Array, i int, points []Point, places []Location) {
 	var g *grid
 	d := a.detail(i)
 	if d != nil {
+		if shape := a.Shape(i); len(points)*len(shape.Points) <= cheapScan && len(shape.Points) <= smallShape {
+			for k, p := range points {
+				if places[k] = Exterior; d.box.Covers(p.Box()) {
+					places[k] = l.scan(shape, p)
+				}
+			}
+			return
+		}
 		g = d.grid.value.Load()
 	}
 	if g == nil {

@@ -1,6 +1,9 @@
 package geom
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
 // Cover is the set of a shape's polygons that hold some place. It is nearly
 // always empty or a single polygon.
@@ -61,16 +64,28 @@ func castRay(a, b, p Point) rayResult {
 // CastRay reports whether the ray from p crosses an odd number of the edges of
 // path, and whether p lies on one of them.
 func CastRay(path []Point, p Point) (odd, on bool) {
-	a := path[0]
-	for _, b := range path[1:] {
-		if !clearOfRay(a, b, p) {
-			result := castRay(a, b, p)
+	for ; len(path) > 1; path = path[min(len(path)-1, 63):] {
+		// A bit for each vertex, the last lowest, stands in for branches that cannot be predicted.
+		some := path[:min(len(path), 64)]
+		var above, below uint64
+		for _, v := range some {
+			above, below = 2*above+bit(v.Y > p.Y), 2*below+bit(v.Y < p.Y)
+		}
+		for near := ^(above&(above>>1) | below&(below>>1)) & (1<<(len(some)-1) - 1); near != 0; near &= near - 1 {
+			end := len(some) - 1 - bits.TrailingZeros64(near)
+			result := castRay(some[end-1], some[end], p)
 			odd = odd != (result == rayCrosses)
 			on = on || result == rayStartsOn
 		}
-		a = b
 	}
 	return odd, on
+}
+
+func bit(set bool) uint64 {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 // CoverBeside returns, in room, the polygons that hold p+(ε, ε²).

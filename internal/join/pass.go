@@ -46,9 +46,12 @@ func (s *symmetric) pass(ctx context.Context, side int, taken arrivals, others [
 }
 
 // considerZones draws the other side, at most once, when enough points have come and may still come.
-func (s *symmetric) considerZones(side int, next *part) {
+func (s *symmetric) considerZones(side int, taken arrivals) {
 	seen, expected := s.sides[side].seen, s.Sides[side].Rows
-	if _, points := next.Shapes.Points(); !points || seen < max(s.zonesDue, rasterRows) || s.ByDistance || !s.predicateFrom(side).ByLocation() {
+	if s.Output.Gave() { // else these rows may hold the first pair, which must not wait
+		seen += int64(taken.rows)
+	}
+	if _, points := taken.parts[0].Shapes.Points(); !points || seen < max(s.zonesDue, rasterRows) || s.ByDistance || !s.predicateFrom(side).ByLocation() {
 		return
 	}
 	z := &zones{refs: []rows.Ref{raster.Outside: rows.None}}
@@ -67,7 +70,7 @@ func (s *symmetric) considerZones(side int, next *part) {
 	if s.zonesDue = due; seen < due {
 		return
 	}
-	if s.zonesDue = math.MaxInt64; expected > 0 && expected-seen < due {
+	if s.zonesDue = math.MaxInt64; expected > 0 && expected-s.sides[side].seen < due {
 		return
 	}
 	if z.Raster = raster.New(shapes, (s.prepared.Limit-s.prepared.Used())/2); z.Raster != nil && s.prepared.TryGrow(z.Bytes()) {

@@ -108,7 +108,7 @@ func (s *symmetric) step(ctx context.Context, side int, taken arrivals) error {
 	}
 	passing := other.closed && !other.spilled && other.rows <= cachedRows
 	if passing {
-		s.considerZones(side, taken.parts[0])
+		s.considerZones(side, taken)
 	}
 	own.seen += int64(taken.rows)
 	if s.zones != nil || passing && taken.rows >= cachedRows*len(s.workers) {

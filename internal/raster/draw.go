@@ -10,7 +10,7 @@ import (
 const (
 	mostBlocks     = 1 << 19
 	mostBlocksWide = 1 << 11
-	mostDivided    = 1 << 15
+	mostDivided    = 1 << 16
 	// leastBytes is the least memory in which a raster decides enough.
 	leastBytes = 256 << 10
 	// leastUnsure is the share of the shapes' area below which finer cells gain nothing.
