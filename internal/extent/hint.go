@@ -17,24 +17,31 @@ func Hint(names [2]string, seen [2]*Seen, reach Reach) string {
 			return ""
 		}
 	}
-	if reach.Connects(areas[0], areas[1]) {
-		return ""
+	extents := fmt.Sprintf("%s covers %s, and %s covers %s", names[0], areas[0], names[1], areas[1])
+	meet := reach.Connects(areas[0], areas[1])
+	if !meet {
+		extents = "the extents do not meet: " + extents
 	}
-	hint := fmt.Sprintf("the extents do not meet: %s covers %s, and %s covers %s", names[0], areas[0], names[1], areas[1])
 	inDegrees := [2]bool{globe.Covers(areas[0].Box), globe.Covers(areas[1].Box)}
-	switch {
-	case reach.Connects(areas[0].swapped(), areas[1]):
-		suspect := "one of them"
-		for i := range areas {
-			if !inDegrees[i] && inDegrees[1-i] {
-				suspect = names[i]
-			}
+	for i, area := range areas {
+		// A few stray rows can make extents meet, but no latitude lies beyond a pole.
+		if !inDegrees[i] && inDegrees[1-i] && globe.Covers(area.swapped().Box) && reach.Connects(area.swapped(), areas[1-i]) {
+			return extents + lookSwapped(names[i])
 		}
-		return hint + "; the axes of " + suspect + " look swapped (x or longitude goes first; --left-geometry or --right-geometry X,Y names two columns in that order)"
-	case inDegrees[0] != inDegrees[1]:
-		return hint + "; only one looks like longitude and latitude (reproject one of them)"
 	}
-	return hint
+	switch {
+	case meet:
+		return ""
+	case reach.Connects(areas[0].swapped(), areas[1]):
+		return extents + lookSwapped("one of them")
+	case inDegrees[0] != inDegrees[1]:
+		return extents + "; only one looks like longitude and latitude (reproject one of them)"
+	}
+	return extents
+}
+
+func lookSwapped(suspect string) string {
+	return "; the axes of " + suspect + " look swapped (x or longitude goes first; --left-geometry or --right-geometry X,Y names two columns in that order)"
 }
 
 func (a Area) swapped() Area {
