@@ -13,12 +13,14 @@ import (
 // they are taken. For EarlierLeft the tables are one and the same.
 func (e *Engine) Closest(ctx context.Context, left, right *Table) error {
 	defer e.report()
-	for _, table := range []*Table{left, right} {
-		if err := table.seal(ctx); err != nil || table.index == nil {
-			return err
-		}
+	onDisk, atOnce := left.disk != nil || right.disk != nil, min(len(e.workers), 2)
+	if onDisk || left == right {
+		atOnce = 1
 	}
-	onDisk := left.disk != nil || right.disk != nil
+	err := parallel.Try(atOnce, 2, func(_, side int) error { return [...]*Table{left, right}[side].seal(ctx) })
+	if err != nil || left.index == nil || right.index == nil {
+		return err
+	}
 	if !onDisk && e.Algorithm != Staged && (!e.Semi || !e.Farthest) {
 		return e.bestFirst(ctx, e.newCouple(left.index, right.index))
 	}
@@ -72,6 +74,9 @@ func (e *Engine) inStages(most int, run stage) error {
 	}
 }
 
+// leastRoom is the fewest pairs that a worker has room for.
+const leastRoom = 512
+
 // stageSpace is where the workers collect the pairs of a stage, and where those are sorted.
 type stageSpace struct {
 	pairs, spare []pair
@@ -89,7 +94,7 @@ func (s *stageSpace) narrow(until key) band {
 }
 
 func (e *Engine) closestInMemory(ctx context.Context, c *couple) error {
-	const leastRoom, mostPairs = 512, 16 << 20
+	const mostPairs = 16 << 20
 	workers, bytes := len(e.workers), e.spare()*7/8
 	if c.a.points && c.b.points {
 		bytes += e.prepared.Limit - e.prepared.Used() // points are never prepared
@@ -105,6 +110,11 @@ func (e *Engine) closestInMemory(ctx context.Context, c *couple) error {
 			e.memory.Grow(2 * pairBytes * int64(more))
 			space.pairs, space.spare = make([]pair, room*workers), make([]pair, room*workers)
 		}
+		if within == e.band() && !e.Farthest {
+			if err := e.narrowBySample(ctx, c, &space, &within, want); err != nil {
+				return key{}, 0, err
+			}
+		}
 		space.band = within
 		pairs, err := e.collect(ctx, c, tasks, &space, room)
 		if err == nil {
@@ -112,6 +122,28 @@ func (e *Engine) closestInMemory(ctx context.Context, c *couple) error {
 		}
 		return space.band.until, len(pairs), err
 	})
+}
+
+// narrowBySample ends a band where the pairs of some leaves suggest that a few more than are wanted lie in it.
+// Without that, the first stage would fill its room many times over before it came near.
+func (e *Engine) narrowBySample(ctx context.Context, c *couple, space *stageSpace, within *band, want int) error {
+	const widestStride, fewestPairs = 61, 16
+	leaves := c.a.levels[1].count
+	stride := min(int(math.Sqrt(float64(leaves)))/2, widestStride)
+	if stride < 2 {
+		return nil
+	}
+	var sample []item
+	for at := stride / 2; at < leaves; at += stride {
+		sample = append(sample, item{1, int32(at)})
+	}
+	want = want*5/4/stride + fewestPairs
+	space.band = *within
+	pairs, err := e.collect(ctx, c, sample, space, min(max(want*5/2, leastRoom), len(space.pairs)/len(e.workers)))
+	if c.sort(pairs, space.spare, 1); len(pairs) >= want {
+		within.narrow(c.keyOf(pairs[want-1]))
+	}
+	return err
 }
 
 // tasks cuts the first index into at least so many items, if it can, and puts the most promising first.
