@@ -9,7 +9,6 @@ import (
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
-	"github.com/nearjoin/nearjoin/internal/sysmem"
 )
 
 // leastSlice is the fewest entries that are worth a goroutine.
@@ -46,14 +45,14 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 	if len(refs) == 0 {
 		return nil
 	}
-	x := &index{metric: b.metric, chunks: chunks, refs: sysmem.Scattered[rows.Ref](len(refs)), points: true}
+	x := &index{metric: b.metric, chunks: chunks, refs: make([]rows.Ref, len(refs)), points: true}
 	points := make([][]geom.Point, len(chunks))
 	for i, chunk := range chunks {
 		var all bool
 		points[i], all = chunk.Shapes.Points()
 		x.points = x.points && all
 	}
-	centres := sysmem.Scattered[geom.Point]((len(refs) + fanout - 1) / fanout * fanout)
+	centres := make([]geom.Point, (len(refs) + fanout - 1) / fanout * fanout)
 	curvesort.Sort(b.workers, centres[:len(refs)], x.refs, func(from int, centres []geom.Point, theirs []rows.Ref) {
 		copy(theirs, refs[from:])
 		for i, ref := range theirs {

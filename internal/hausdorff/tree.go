@@ -8,7 +8,6 @@ import (
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/parallel"
-	"github.com/nearjoin/nearjoin/internal/sysmem"
 )
 
 const (
@@ -36,7 +35,7 @@ type vertices struct {
 }
 
 func newVertices(count int, heights bool) vertices {
-	v := vertices{points: sysmem.Scattered[geom.Point](count), numbers: sysmem.Scattered[int64](count)}
+	v := vertices{points: make([]geom.Point, count), numbers: make([]int64, count)}
 	if heights {
 		v.heights = make([]float64, count)
 	}

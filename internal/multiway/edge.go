@@ -1,6 +1,7 @@
 package multiway
 
 import (
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
@@ -39,6 +40,21 @@ func (e *Edge) reachOf(input int) reach {
 func (r reach) box(shapes *geom.Array, row int) rtree.Box {
 	box := r.metric.Reach(shapes, row, r.distance)
 	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
+}
+
+// appendAll appends an entry for each row that has geometry, in the plane. IDs count the rows.
+func (r reach) appendAll(dst []rtree.Entry, shapes *geom.Array, firstID uint32) []rtree.Entry {
+	widened := r.metric.Span(r.distance)
+	if points, ok := shapes.Points(); ok {
+		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points), 2, widened, firstID)
+	}
+	var room [256]geom.Box
+	for from := 0; from < shapes.Len(); from += len(room) {
+		boxes := room[:min(len(room), shapes.Len()-from)]
+		shapes.BoundsFrom(from, boxes)
+		dst = rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](boxes), 4, widened, firstID+uint32(from))
+	}
+	return dst
 }
 
 // outOfReach drops by their boxes rows that are far apart, which a predicate does for itself.

@@ -45,7 +45,7 @@ type Join struct {
 	// measured has the edge of each distance, or nil for one that nobody reads.
 	measured []*Edge
 	// The budget's parts: for the inputs' rows, for prepared geometry, and for trees and tuples.
-	resident, prepared, working room
+	resident, prepared, working rows.Allowance
 	spilled                     atomic.Bool
 	planning                    atomic.Int64
 }
@@ -56,8 +56,8 @@ var errNoRoom = errors.New("the join does not fit in memory")
 func Load(ctx context.Context, env *flow.Env, memory *flow.Reservation, spec Spec, inputs []*flow.Input) (*Join, error) {
 	began := time.Now()
 	j := &Join{Spec: spec, Clock: func() time.Duration { return time.Since(began) }, env: env, memory: memory}
-	j.resident.open(memory, memory.Limit()*5/8)
-	j.prepared.open(memory, memory.Limit()/8)
+	j.resident = rows.Allowance{Memory: memory, Limit: memory.Limit() * 5 / 8}
+	j.prepared = rows.Allowance{Memory: memory, Limit: memory.Limit() / 8}
 	for i := range j.Edges {
 		if edge := &j.Edges[i]; edge.ByDistance {
 			if !j.Output.ReadsDistance(len(j.measured)) {
@@ -67,7 +67,7 @@ func Load(ctx context.Context, env *flow.Env, memory *flow.Reservation, spec Spe
 		}
 	}
 	// The samples are gone before any geometry is prepared, so they borrow that room.
-	sampleBytes := min(j.prepared.limit, int64(len(inputs))*mostSampleBytes)
+	sampleBytes := min(j.prepared.Limit, int64(len(inputs))*mostSampleBytes)
 	memory.Grow(sampleBytes)
 	defer memory.Shrink(sampleBytes)
 	samples, err := j.read(ctx, inputs, int(sampleBytes)/len(inputs))
@@ -83,7 +83,7 @@ func Load(ctx context.Context, env *flow.Env, memory *flow.Reservation, spec Spe
 // Close frees the inputs' memory and spill files.
 func (j *Join) Close() {
 	j.releaseTables()
-	j.prepared.clear()
+	j.prepared.Clear()
 }
 
 func (j *Join) notePlanning(began time.Time) { j.planning.Add(int64(time.Since(began))) }
@@ -137,29 +137,3 @@ func (j *Join) begin(plan *joinorder.Plan, steps Steps) (step *Step, end func())
 }
 
 func (j *Join) all() joinorder.Set { return 1<<len(j.Sides) - 1 }
-
-// room is a part of the budget. It is safe for concurrent use.
-type room struct {
-	memory *flow.Reservation
-	limit  int64
-	used   atomic.Int64
-}
-
-func (r *room) open(memory *flow.Reservation, limit int64) { r.memory, r.limit = memory, limit }
-
-// TryGrow takes that much if it is free.
-func (r *room) TryGrow(bytes int64) bool {
-	if r.used.Add(bytes) > r.limit {
-		r.used.Add(-bytes)
-		return false
-	}
-	r.memory.Grow(bytes)
-	return true
-}
-
-func (r *room) shrink(bytes int64) {
-	r.used.Add(-bytes)
-	r.memory.Shrink(bytes)
-}
-
-func (r *room) clear() { r.shrink(r.used.Load()) }

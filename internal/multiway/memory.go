@@ -35,8 +35,8 @@ func (j *Join) executeInMemory(ctx context.Context, plan *joinorder.Plan, steps 
 	for _, t := range j.tables {
 		m.chunks = append(m.chunks, t.chunks)
 	}
-	j.working.open(j.memory, j.memory.Limit()-j.prepared.limit-j.resident.used.Load())
-	defer j.working.clear()
+	j.working = rows.Allowance{Memory: j.memory, Limit: j.memory.Limit() - j.prepared.Limit - j.resident.Used()}
+	defer j.working.Clear()
 	// The workers together hold tuples and output worth about three batches.
 	if _, batchBytes := j.env.BatchLimits(); !j.working.TryGrow(3 * int64(batchBytes)) {
 		return errNoRoom
@@ -69,7 +69,7 @@ func (m *inMemory) join(ctx context.Context, plan *joinorder.Plan) (result *rela
 		if err := m.index(o, edge.reachOf(o.table.input), step); err != nil {
 			return nil, err
 		}
-		defer m.working.shrink(o.bytes)
+		defer m.working.Shrink(o.bytes)
 	}
 	if plan.Inputs != m.all() {
 		result = &relation{inputs: slices.Collect(plan.Inputs.All())}

@@ -3,8 +3,10 @@ package multiway
 import (
 	"sync"
 
+	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/parallel"
+	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 )
 
@@ -29,7 +31,7 @@ type relation struct {
 func (r *relation) blockBytes() int64 { return int64(blockTuples * len(r.inputs) * idBytes) }
 
 // add takes over a block.
-func (r *relation) add(block []uint32, memory *room) error {
+func (r *relation) add(block []uint32, memory *rows.Allowance) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if len(r.blocks) == mostBlocks || !memory.TryGrow(r.blockBytes()) {
@@ -94,6 +96,9 @@ func (o *operand) group(column int) (counts []int, tuples int) {
 // appendEntries appends those rows of a chunk that may have a partner.
 func (o *operand) appendEntries(dst []rtree.Entry, chunk int, r reach) []rtree.Entry {
 	shapes, admitted, firstID := o.table.chunks[chunk].Shapes, o.table.admitted[chunk], o.table.firstIDs[chunk]
+	if o.relation == nil && admitted == nil && r.metric != distance.Sphere {
+		return r.appendAll(dst, shapes, firstID)
+	}
 	for row := range shapes.Len() {
 		id := firstID + uint32(row)
 		if o.first(id) != 0 && (admitted == nil || admitted[row]) && !shapes.Empty(row) {

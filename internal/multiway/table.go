@@ -140,7 +140,7 @@ func (j *Join) spillChunks(t *table) error {
 }
 
 func (j *Join) spillTables() error {
-	defer j.prepared.clear()
+	defer j.prepared.Clear()
 	for _, t := range j.tables {
 		if err := j.spillChunks(t); err != nil {
 			return err
@@ -156,7 +156,7 @@ func (j *Join) releaseChunks(t *table) {
 	for _, chunk := range t.chunks {
 		chunk.Release()
 	}
-	j.resident.shrink(t.bytes)
+	j.resident.Shrink(t.bytes)
 	*t = table{input: t.input, file: t.file}
 }
 

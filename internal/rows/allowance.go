@@ -6,7 +6,7 @@ import (
 	"github.com/nearjoin/nearjoin/flow"
 )
 
-// Allowance is the part of a reservation that prepared geometry may take.
+// Allowance is the part of a reservation that one use, such as prepared geometry, may take.
 type Allowance struct {
 	Limit  int64
 	Memory *flow.Reservation
@@ -28,6 +28,9 @@ func (a *Allowance) Shrink(bytes int64) {
 	a.used.Add(-bytes)
 	a.Memory.Shrink(bytes)
 }
+
+// Clear takes back all that was granted.
+func (a *Allowance) Clear() { a.Shrink(a.Used()) }
 
 // Used is what is granted now.
 func (a *Allowance) Used() int64 { return a.used.Load() }

@@ -1,10 +1,5 @@
 package rtree
 
-// Order returns words whose low halves are the positions of the entries along
-// the Hilbert curve, with equal places in their given order. They hold until
-// the Builder's next use.
-func (b *Builder) Order(entries []Entry) []uint64 { return b.curveOrder(entries) }
-
 // CurveIndex is the place along the Hilbert curve of a cell in a grid of 2¹⁶ a side.
 func CurveIndex(x, y uint32) uint32 { return curveIndex(x, y) }
 
