@@ -88,7 +88,7 @@ type JoinOptions struct {
 	RightKey string
 	// Shuffle names a topic through which a join of topics is spread over every
 	// process in their group. ShuffleTile, such as "5km", is the width of the
-	// squares that are dealt out; the default is 28 times Distance.
+	// squares that are dealt out; by default it is fitted to a sample.
 	Shuffle, ShuffleTile string
 	// Where is a further part of the join condition, over the columns of a pair.
 	Where string

@@ -1,10 +1,8 @@
 package operators
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"time"
 
@@ -18,12 +16,7 @@ import (
 	"github.com/nearjoin/nearjoin/internal/shuffle"
 )
 
-const (
-	// The widths of tiles where no distance suggests one.
-	plainTileDegrees, plainTileUnits = 0.05, 5000
-	metresPerDegree                  = distance.EarthRadius * math.Pi / 180
-	mostShuffleBytes                 = 64 << 20
-)
+const mostShuffleBytes = 64 << 20
 
 // shuffledJoin is a join whose rows go through a topic, where that is of any use.
 type shuffledJoin struct {
@@ -52,11 +45,8 @@ func (s *shuffledJoin) Open(ctx context.Context, env *flow.Env, inputs []flow.He
 	}
 	s.shuffle = &kafka.Shuffle{Routes: routes, Window: s.spec.Window}
 	s.spec.Stream.Shuffle, s.extents = s.shuffle, extents{} // one worker's rows say nothing of the inputs' extents
-	for i, side := range s.space.inputs() {
-		if side.Seen = nil; routes.Crowds(i) {
-			env.Warn(fmt.Sprintf("under --how %s, rows that may be lines or polygons need every row of %s in one partition of the shuffle topic, which limits how far the join scales",
-				s.options.How, side.Name))
-		}
+	for _, side := range s.space.inputs() {
+		side.Seen = nil
 	}
 	return header, s.shuffle.Open(ctx, env, s.options.Shuffle, s.replayed(), s.space.inputs())
 }
@@ -68,27 +58,25 @@ func (s *shuffledJoin) replayed() time.Duration {
 }
 
 func (s *shuffledJoin) routes() (r shuffle.Routes, err error) {
-	r = shuffle.Routes{Metric: s.spec.Metric, Distance: s.spec.Distance, Self: s.space.self}
+	r = shuffle.Routes{Metric: s.spec.Metric, Distance: s.spec.Distance, Degrees: s.space.lonLat, Self: s.space.self}
 	for i, side := range s.space.sides {
 		r.Counted[i] = s.spec.Singles[i] != join.NoSingles || r.Self && s.spec.Singles[rows.Right] != join.NoSingles
 		r.Points[i] = side.Geometry.IsPair() || side.Geometry.Encoding == geocol.Point
+	}
+	if s.options.ShuffleTile == "" {
+		return r, nil
 	}
 	metric := r.Metric
 	if !s.spec.ByDistance && s.space.lonLat {
 		metric = distance.Sphere
 	}
-	if r.Tile = shuffle.TileReaches * r.Distance; s.options.ShuffleTile != "" {
-		if r.Tile, err = s.space.length("--shuffle-tile", s.options.ShuffleTile, metric); err == nil && r.Tile == 0 {
-			err = errors.New("--shuffle-tile must be more than 0")
-		}
-	}
+	width, err := s.space.length("--shuffle-tile", s.options.ShuffleTile, metric)
 	if metric == distance.Sphere {
-		r.Tile /= metresPerDegree
+		width /= shuffle.MetresPerDegree
 	}
-	if s.space.lonLat || metric == distance.Sphere {
-		r.Tile = cmp.Or(r.Tile, plainTileDegrees)
+	if r.Tiling.Width = min(width, math.MaxFloat64); err == nil && width == 0 {
+		err = errors.New("--shuffle-tile must be more than 0")
 	}
-	r.Tile = min(cmp.Or(r.Tile, plainTileUnits), math.MaxFloat64)
 	return r, err
 }
 

@@ -16,22 +16,32 @@ import (
 
 const (
 	shufflePartitions = 32
+	cityMessages      = 500_000
 	// goal is the messages a second that the estimate is for.
 	goal = 10e6
 )
 
-// measureShuffle runs one worker over a backlog twice. The second time, the
-// inputs' group is at its end and the shuffle topic's starts afresh, so the worker only joins.
+// measureShuffle takes the usual places, and then the first of them alone, as one dense city.
 func measureShuffle(ctx context.Context, w *workload) error {
+	if err := measureRoles(ctx, w); err != nil {
+		return err
+	}
+	w.centres, w.geometry = w.centres[:1], true
+	return measureCity(ctx, w)
+}
+
+// measureRoles runs one worker over a backlog twice. The second time, the
+// inputs' group is at its end and the shuffle topic's starts afresh, so the worker only joins.
+func measureRoles(ctx context.Context, w *workload) error {
 	topics, err := w.backlog(ctx, *shuffled)
 	if err != nil {
 		return err
 	}
-	admin, topic, group := kadm.NewClient(w.client), uniqueName("shuffle"), uniqueName("group")
-	if _, err := admin.CreateTopic(ctx, shufflePartitions, -1, nil, topic); err != nil {
+	admin, group := kadm.NewClient(w.client), uniqueName("group")
+	topic, err := w.topic(ctx, "shuffle", shufflePartitions)
+	if err != nil {
 		return err
 	}
-	w.made = append(w.made, topic)
 	var nanos [3]float64 // of CPU a message: with no shuffle, in both roles, and joining only
 	for i := range nanos {
 		command := join(ctx, topics, topics[2], uniqueName("group"), "--until-end")
@@ -52,18 +62,46 @@ func measureShuffle(ctx context.Context, w *workload) error {
 	if err != nil {
 		return err
 	}
-	total := 0.0
-	for _, count := range rows {
-		total += count
-	}
 	perMessage := float64(size) / float64(*shuffled)
 	fmt.Printf("A backlog of %d messages through a shuffle topic of %d partitions\n", *shuffled, shufflePartitions)
-	fmt.Printf("  the busiest partition has %.2f times the mean; copies add %.1f%%; %.0f bytes a message\n",
-		slices.Max(rows)*shufflePartitions/total, 100*(total/float64(*shuffled)-1), perMessage)
+	fmt.Printf("  %s; %.0f bytes a message\n", spread(rows, *shuffled), perMessage)
 	fmt.Printf("  CPU a message: %.0f ns in both roles, %.0f ns joining, and so %.0f ns shuffling; %.0f ns with no shuffle\n", nanos[1], nanos[2], nanos[1]-nanos[2], nanos[0])
 	fmt.Printf("  estimate for %.0fM messages a second: %.0f busy cores, brokers apart, and %.0f MB/s into the shuffle topic before replication\n",
 		goal/1e6, goal*nanos[1]/float64(time.Second), goal*perMessage/1e6)
 	return nil
+}
+
+// measureCity gives the spread of a join whose left rows may leave alone too. Its window is short, or the pairs would be too many.
+func measureCity(ctx context.Context, w *workload) error {
+	count := min(*shuffled, cityMessages)
+	topics, err := w.backlog(ctx, count)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("A backlog of %d messages with GeoJSON points around one centre\n", count)
+	for _, how := range []string{"inner", "left"} {
+		topic, err := w.topic(ctx, "shuffle", shufflePartitions)
+		if err != nil {
+			return err
+		}
+		if err := join(ctx, topics, topics[2], uniqueName("group"), "--until-end", "--shuffle", topic, "--how", how, "--window", "50ms").Run(); err != nil {
+			return err
+		}
+		rows, _, err := weigh(ctx, kadm.NewClient(w.client), topic)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("  --how %s: %s\n", how, spread(rows, count))
+	}
+	return nil
+}
+
+func spread(rows []float64, messages int) string {
+	total := 0.0
+	for _, count := range rows {
+		total += count
+	}
+	return fmt.Sprintf("the busiest partition has %.2f times the mean; copies add %.1f%%", slices.Max(rows)*shufflePartitions/total, 100*(total/float64(messages)-1))
 }
 
 // weigh counts the rows in each partition of a shuffle topic, and the bytes of all.

@@ -8,6 +8,7 @@ import (
 	mathrand "math/rand/v2"
 	"os"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -29,9 +30,11 @@ const (
 type workload struct {
 	client  *kgo.Client
 	centres [][2]float64
-	random  *mathrand.Rand
-	made    []string
-	failure atomic.Pointer[error]
+	// geometry writes each point as GeoJSON, in place of two numbers.
+	geometry bool
+	random   *mathrand.Rand
+	made     []string
+	failure  atomic.Pointer[error]
 }
 
 func newClient(options ...kgo.Opt) (*kgo.Client, error) {
@@ -75,13 +78,22 @@ func uniqueName(stem string) string { return "bench-" + stem + "-" + rand.Text()
 
 func (w *workload) topics(ctx context.Context, stems ...string) (names []string, _ error) {
 	for _, stem := range stems {
-		name := uniqueName(stem)
-		if _, err := kadm.NewClient(w.client).CreateTopic(ctx, int32(*partitions), -1, nil, name); err != nil {
+		name, err := w.topic(ctx, stem, *partitions)
+		if err != nil {
 			return nil, err
 		}
-		names, w.made = append(names, name), append(w.made, name)
+		names = append(names, name)
 	}
 	return names, nil
+}
+
+func (w *workload) topic(ctx context.Context, stem string, partitions int) (string, error) {
+	name := uniqueName(stem)
+	if _, err := kadm.NewClient(w.client).CreateTopic(ctx, int32(partitions), -1, nil, name); err != nil {
+		return "", err
+	}
+	w.made = append(w.made, name)
+	return name, nil
 }
 
 func (w *workload) close() {
@@ -105,9 +117,13 @@ func (w *workload) backlog(ctx context.Context, count int) ([]string, error) {
 func (w *workload) send(ctx context.Context, topics []string, id int, when int64) {
 	centre := w.centres[w.random.IntN(len(w.centres))]
 	value := strconv.AppendInt(append(make([]byte, 0, 80), `{"id":`...), int64(id), 10)
-	value = strconv.AppendFloat(append(value, `,"lon":`...), centre[0]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
-	value = strconv.AppendFloat(append(value, `,"lat":`...), centre[1]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
-	value = append(strconv.AppendInt(append(value, `,"t":`...), when, 10), '}')
+	before, between, after := `,"lon":`, `,"lat":`, `,"t":`
+	if w.geometry {
+		before, between, after = `,"geometry":{"type":"Point","coordinates":[`, `,`, `]},"t":`
+	}
+	value = strconv.AppendFloat(append(value, before...), centre[0]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
+	value = strconv.AppendFloat(append(value, between...), centre[1]+noiseDegrees*w.random.NormFloat64(), 'f', 6, 64)
+	value = append(strconv.AppendInt(append(value, after...), when, 10), '}')
 	w.client.Produce(ctx, &kgo.Record{Topic: topics[id%2], Partition: int32(id / 2 % *partitions), Value: value}, w.note)
 }
 
@@ -130,8 +146,11 @@ func url(topic string) string { return "kafka://" + *brokers + "/" + topic }
 
 // join is the command under test, which delivers exactly once.
 func join(ctx context.Context, inputs []string, output, group string, flags ...string) *exec.Cmd {
+	if !slices.Contains(flags, "--window") {
+		flags = append(flags, "--window", "30s")
+	}
 	command := exec.CommandContext(ctx, *binary, append([]string{
-		"join", url(inputs[0]), url(inputs[1]), "--distance", "200m", "--window", "30s", "--time", "t",
+		"join", url(inputs[0]), url(inputs[1]), "--distance", "200m", "--time", "t",
 		"--select", "id_left,id_right,t_left,t_right,distance", "--group", group, "--memory", *memory, "-o", url(output),
 	}, flags...)...)
 	command.Stderr = os.Stderr

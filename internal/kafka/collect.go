@@ -7,14 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/eventtime"
 	"github.com/nearjoin/nearjoin/internal/kafka/batch"
-	"github.com/nearjoin/nearjoin/internal/kafka/message"
 	"github.com/nearjoin/nearjoin/internal/kafka/wire"
 	"github.com/nearjoin/nearjoin/internal/shuffle"
 	"github.com/nearjoin/nearjoin/internal/track"
@@ -24,39 +21,21 @@ import (
 type collector struct {
 	*tenure
 	// replay is set while only rows that earlier owners delivered are read.
-	replay    bool
-	loads     []load
-	leaders   []string
-	asOf      time.Time
-	rounds    int
-	lag, time gauge
-}
-
-// load is one side's rows of a round.
-type load struct {
-	decoder    message.Decoder
-	makeRecord func([]arrow.Array, int) arrow.Record
-	stretches  []stretch
-	// watermark is the last one sent. That of the lanes falls when an input gains a partition.
-	watermark int64
-}
-
-// stretch is the rows of one message, which end before a row of the load.
-type stretch struct {
-	lane   *lane
-	offset int64
-	end    int
+	replay  bool
+	loads   []load
+	commons commons
+	leaders []string
+	asOf    time.Time
+	// rounds counts the fetches, and serial the times that the join was sent anything.
+	rounds, serial int
+	lag, time      gauge
 }
 
 // read feeds the join until the tenure stops or the group's end has come.
 func (u *tenure) read(ctx context.Context) error {
 	c := &collector{tenure: u, replay: true, lag: gauge{env: u.env, name: LagCounter}, time: gauge{env: u.env, name: WatermarkCounter}}
+	c.loads, c.commons = u.newLoads(), commons{loads: u.newLoads(), until: track.Dawn}
 	defer c.release()
-	for _, side := range u.sides {
-		c.loads = append(c.loads, load{
-			decoder: message.Schema{Schema: side.schema}.NewDecoder(nil, u.env.Allocator()), makeRecord: side.Needed().RecordMaker(side.Schema), watermark: track.Dawn,
-		})
-	}
 	for slices.ContainsFunc(u.holdings, (*holding).replaying) {
 		if u.stopping() {
 			return errTenureOver // the join has given nothing yet
@@ -73,7 +52,9 @@ func (u *tenure) read(ctx context.Context) error {
 		return mark
 	})
 	for err == nil && !u.stopping() && !c.atEnd() {
-		err = c.round(ctx)
+		if err = c.tendCommons(ctx); err == nil {
+			err = c.round(ctx)
+		}
 	}
 	if err != nil {
 		return err
@@ -91,7 +72,7 @@ func (u *tenure) read(ctx context.Context) error {
 func (c *collector) release() {
 	c.lag.set(0)
 	c.time.set(0)
-	for _, load := range c.loads {
+	for _, load := range slices.Concat(c.loads, c.commons.loads) {
 		if record, err := load.decoder.Record(); err == nil {
 			record.Release()
 		}
@@ -104,25 +85,37 @@ func (h *holding) watermark() int64 {
 	return min(h.lanes[0].watermark(), h.lanes[len(h.lanes)-1].watermark())
 }
 
+// reading lists the partitions that are owned, and any that are being borrowed.
+func (c *collector) reading() []*holding {
+	if !c.borrowing() {
+		return c.holdings
+	}
+	return slices.Concat(c.holdings, c.commons.loans)
+}
+
 func (c *collector) atEnd() bool {
-	return !slices.ContainsFunc(c.holdings, func(h *holding) bool { return h.watermark() != over })
+	if c.borrowing() && !c.commons.renewed {
+		return false
+	}
+	return !slices.ContainsFunc(c.reading(), func(h *holding) bool { return h.watermark() != over })
 }
 
 func (c *collector) mark(side int, last bool) *track.Mark {
-	cursor, watermark := &laneCursor{tenure: c.tenure, side: side, last: last}, int64(over)
+	cursor, watermark := &laneCursor{tenure: c.tenure, side: side, serial: c.serial, last: last}, int64(over)
 	for _, h := range c.holdings {
 		cursor.places, watermark = append(cursor.places, h.lanes[side].place()), min(watermark, h.lanes[side].watermark())
 	}
-	watermark = max(watermark, c.loads[side].watermark)
+	watermark = max(c.restrain(side, watermark), c.loads[side].watermark)
 	c.loads[side].watermark = watermark
-	return &track.Mark{Watermark: watermark, Paused: last && !c.atEnd(), Positions: []track.Position{{Cursor: cursor, Watermark: watermark, KeepFrom: track.Dusk}}}
+	return &track.Mark{Watermark: watermark, Paused: last && !c.finished, Positions: []track.Position{{Cursor: cursor, Watermark: watermark, KeepFrom: track.Dusk}}}
 }
 
 // due leaves out the holdings that are ahead of one with a backlog, which would only fill the join.
 func (c *collector) due() []*holding {
 	c.rounds++ // only the first partition in a fetch may exceed its bytes, so each must have its turn there
-	first, slowest := c.rounds%len(c.holdings), int64(over)
-	due := slices.Concat(c.holdings[first:], c.holdings[:first])
+	due := c.reading()
+	first, slowest := c.rounds%len(due), int64(over)
+	due = slices.DeleteFunc(slices.Concat(due[first:], due[:first]), c.commons.isHeldUp)
 	if c.replay {
 		return slices.DeleteFunc(due, func(h *holding) bool { return !h.replaying() })
 	}
@@ -135,7 +128,7 @@ func (c *collector) due() []*holding {
 }
 
 func (c *collector) round(ctx context.Context) error {
-	var parts []wire.Fetch
+	var parts map[*holding]wire.Fetch
 	began, due := time.Now(), c.due()
 	err := c.topic.client.Retry(ctx, func() (err error) {
 		if parts, err = c.fetch(ctx, due); err != nil {
@@ -147,14 +140,13 @@ func (c *collector) round(ctx context.Context) error {
 		return err
 	}
 	moved, lag, watermark := false, int64(0), int64(over)
-	for _, part := range parts {
-		h := due[slices.IndexFunc(due, func(h *holding) bool { return h.index == part.Partition })]
+	for h, part := range parts {
 		if err := c.receive(h, part); err != nil {
 			return fmt.Errorf("partition %d: %w", h.index, err)
 		}
 		moved = moved || part.Next > part.From
 	}
-	for _, h := range c.holdings {
+	for _, h := range c.reading() {
 		lag, watermark = lag+h.lag, min(watermark, h.watermark())
 	}
 	c.time.setTime(watermark)
@@ -167,8 +159,14 @@ func (c *collector) round(ctx context.Context) error {
 	return wire.Sleep(ctx, linger-time.Since(began))
 }
 
+// errand tells a round's fetches apart. A partition may be both owned and borrowed, and a fetch can name it only once.
+type errand struct {
+	leader   string
+	borrowed bool
+}
+
 // fetch asks all leaders at once.
-func (c *collector) fetch(ctx context.Context, due []*holding) (all []wire.Fetch, err error) {
+func (c *collector) fetch(ctx context.Context, due []*holding) (_ map[*holding]wire.Fetch, err error) {
 	client := c.topic.client
 	if c.leaders == nil || time.Since(c.asOf) > leadersCheck {
 		if c.leaders, err = client.Leaders(ctx, client.Topic); err != nil {
@@ -178,7 +176,7 @@ func (c *collector) fetch(ctx context.Context, due []*holding) (all []wire.Fetch
 			return nil, checkSize(c.Routes.Partitions, len(c.leaders))
 		}
 	}
-	byLeader, wait := map[string][]wire.Fetch{}, fetchWait
+	holdings, parts, wait := map[errand][]*holding{}, map[errand][]wire.Fetch{}, fetchWait
 	for _, h := range due {
 		from := int64(track.Dusk)
 		for _, l := range h.lanes {
@@ -186,20 +184,25 @@ func (c *collector) fetch(ctx context.Context, due []*holding) (all []wire.Fetch
 				from = min(from, l.position)
 			}
 		}
-		byLeader[c.leaders[h.index]] = append(byLeader[c.leaders[h.index]], wire.Fetch{Partition: h.index, From: from})
-		if h.lag > 0 || len(byLeader) > 1 { // or else a quiet leader would hold up the others
+		e := errand{c.leaders[h.index], h.borrowed}
+		holdings[e], parts[e] = append(holdings[e], h), append(parts[e], wire.Fetch{Partition: h.index, From: from})
+		if h.lag > 0 || len(parts) > 1 || c.commons.waiting { // or else a quiet leader would hold up the others
 			wait = briefFetchWait
 		}
 	}
 	var fetchers errgroup.Group
-	for leader, parts := range byLeader {
-		fetchers.Go(func() error { return client.Fetch(ctx, leader, parts, c.fetchBytes, wait) })
+	bytes := int(min(max(c.fetchBytes/int64(len(c.reading())), leastFetchBytes), mostFetchBytes))
+	for e := range parts {
+		fetchers.Go(func() error { return client.Fetch(ctx, e.leader, parts[e], bytes, wait) })
 	}
 	err = fetchers.Wait()
-	for _, parts := range byLeader {
-		all = append(all, parts...)
+	answers := map[*holding]wire.Fetch{}
+	for e := range parts {
+		for i, h := range holdings[e] {
+			answers[h] = parts[e][i]
+		}
 	}
-	return all, err
+	return answers, err
 }
 
 func (c *collector) receive(h *holding, part wire.Fetch) error {
@@ -210,6 +213,10 @@ func (c *collector) receive(h *holding, part wire.Fetch) error {
 	for _, m := range messages {
 		if err := c.accept(h, m); err != nil {
 			return fmt.Errorf("offset %d: %w", m.Offset, err)
+		}
+		if c.commons.isHeldUp(h) {
+			part.Next = m.Offset
+			break
 		}
 	}
 	for _, l := range h.lanes {
@@ -233,10 +240,14 @@ func (c *collector) accept(h *holding, raw batch.Message) error {
 		return checkSize(m.Partitions, c.stamp.Partitions)
 	}
 	l, load := h.lanes[m.Side], &c.loads[m.Side]
+	if h.borrowed {
+		load = &c.commons.loads[m.Side]
+	}
 	switch {
 	case raw.Offset < l.position || c.replay && raw.Offset >= l.resumed.Delivered:
 	case m.Rows == nil:
 		l.hear(m, raw.Offset)
+	case m.Wide && (h.borrowed || !c.admitsWide(m.Side)):
 	default:
 		if bad := load.decoder.Append(m.Rows); bad != nil {
 			return fmt.Errorf("its rows cannot be read: %s (--schema makes all workers agree on the columns)", bad.Error())
@@ -248,12 +259,31 @@ func (c *collector) accept(h *holding, raw batch.Message) error {
 
 // send gives the join each side's load, with a mark unless it is replayed.
 func (c *collector) send(ctx context.Context, mark func(side int) *track.Mark) error {
-	for side := range c.loads {
+	var batches []flow.Batch
+	defer func() {
+		for _, batch := range batches {
+			batch.Record.Release()
+		}
+	}()
+	for side := range c.loads { // all before any mark, which a wide row of the other side may hold back
 		next, err := c.unload(side)
 		if err != nil {
 			return err
 		}
-		if !c.replay {
+		batches = append(batches, next)
+	}
+	c.serial++
+	for side, next := range batches {
+		if c.commons.loads[side].decoder.Len() > 0 {
+			borrowed, err := c.unloadBorrowed(side)
+			if err == nil {
+				err = handOn(ctx, c.feeds[side], borrowed, borrowed)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		if next.Record.Retain(); !c.replay {
 			next.Track.Mark = mark(side)
 		}
 		if err := handOn(ctx, c.feeds[side], next, next); err != nil {
@@ -261,51 +291,4 @@ func (c *collector) send(ctx context.Context, mark func(side int) *track.Mark) e
 		}
 	}
 	return nil
-}
-
-func (c *collector) unload(index int) (flow.Batch, error) {
-	side, load := c.sides[index], &c.loads[index]
-	record, err := load.decoder.Record()
-	if err != nil {
-		return flow.Batch{}, err
-	}
-	defer record.Release()
-	tickets, ids, times := record.Column(0), record.Column(1).(*array.Uint64), record.Column(2).(*array.Int64)
-	if tickets.NullN()+ids.NullN()+times.NullN() > 0 {
-		return flow.Batch{}, errors.New("a message lacks the columns that route its rows (give --shuffle a topic of its own)")
-	}
-	stamps := &track.Rows{IDs: slices.Clone(ids.Uint64Values()), Times: slices.Clone(times.Int64Values()), Replayed: c.replay}
-	for _, stretch := range load.stretches {
-		if !c.Routes.Counted[index] {
-			break
-		}
-		settled := stretch.lane.settledBefore(stretch.offset, c.Window)
-		for row := len(stamps.Muted); row < stretch.end; row++ {
-			stamps.Muted = append(stamps.Muted, ticketAt(tickets, row).Guest || side.Timed && stamps.Times[row] < settled)
-		}
-	}
-	c.topic.session.update(func() { c.leaveCrumbs(index, stamps.Times) })
-	columns := make([]arrow.Array, side.Schema.NumFields())
-	for i, column := range side.columns {
-		columns[column] = record.Column(len(extras) + i)
-		columns[column].Retain()
-	}
-	tickets.Retain()
-	columns[len(columns)-1], load.stretches = tickets, load.stretches[:0]
-	return flow.Batch{Record: load.makeRecord(columns, tickets.Len()), Track: stamps}, nil
-}
-
-// leaveCrumbs notes where a replay could start. It needs the session's mutex.
-func (c *collector) leaveCrumbs(side int, times []int64) {
-	from := 0
-	for _, stretch := range c.loads[side].stretches {
-		if stretch.end > from {
-			stretch.lane.trail.Admit(stretch.offset, slices.Max(times[from:stretch.end]), track.Dawn)
-		}
-		stretch.lane.trail.Reach(stretch.offset + 1)
-		from = stretch.end
-	}
-	for _, h := range c.holdings {
-		h.lanes[side].trail.Reach(h.lanes[side].position)
-	}
 }

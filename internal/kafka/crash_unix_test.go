@@ -56,8 +56,12 @@ func newVictim(t *testing.T, binary, how string, toFolder bool, flags ...string)
 	t.Log("seed", seed)
 	// Events are close enough for a window's rows to overflow the smallest budget.
 	v := &victim{pairing: newPairing(t, how), binary: binary, how: how, flags: flags, events: randomEvents(seed, (kills+1)*eventsPerRound, 0.3)}
+	columns := "id_left,id_right"
+	if how == "count" {
+		columns = "id,matches"
+	}
 	v.flags = append(v.flags, "--how", how, "--distance", v.options.Distance, "--time", "t", "--window", v.options.Window, "--lateness", v.options.Lateness,
-		"--select", "id_left,id_right", "--group", v.source.Group, "--session-timeout", "2s", "--spill-dir", t.TempDir(), "--idle", "1h")
+		"--select", columns, "--group", v.source.Group, "--session-timeout", "2s", "--spill-dir", t.TempDir(), "--idle", "1h")
 	if toFolder {
 		v.folder = t.TempDir()
 		v.flags = append(v.flags, "-o", v.folder, "--format", "jsonl", "--roll", "100ms")
@@ -131,6 +135,7 @@ func (v *victim) feed(round int) (wait func()) {
 	return feeding.Wait
 }
 
+// awaitOutput needs a count from before the input was sent. After a stall, a later one may already have all its output.
 func (v *victim) awaitOutput(p *process, before int) {
 	eventually(v.t, "more output", func() bool { return v.delivered() > before || p.ended() })
 }
@@ -227,11 +232,12 @@ func TestFrozenProcessIsFencedAndRejoins(t *testing.T) {
 	v.feed(0)()
 	first := v.launch()
 	v.awaitOutput(first, 0)
+	before := v.delivered()
 	second, fed := v.launch(), v.feed(1)
-	v.awaitOutput(first, v.delivered())
+	v.awaitOutput(first, before)
 	must(t, first.Process.Signal(syscall.SIGSTOP))
 	fed()
-	before := v.delivered()
+	before = v.delivered()
 	v.feed(2)()
 	v.awaitOutput(second, before)
 	must(t, first.Process.Signal(syscall.SIGCONT))

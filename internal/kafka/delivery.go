@@ -224,7 +224,7 @@ func (d *Delivery) changes(file string) map[wire.Partition]wire.Commit {
 			}
 			if c.standings != nil {
 				record.Shuffle, record.Watermark, record.Idle = s.shuffle.Routes.Partitions, c.standings[i].promise, c.standings[i].idle
-				if p.end != math.MaxInt64 {
+				if record.Tiles = &s.shuffle.Routes.Tiling; p.end != math.MaxInt64 {
 					record.End = &p.end
 				}
 			}

@@ -20,6 +20,9 @@ type lane struct {
 	// These are guarded by the session.
 	trail   *progress.Trail
 	settled []progress.Floor
+	// lend is where the commons may borrow from, and successor the stored place that it moves to next.
+	lend      int64
+	successor progress.Lane
 }
 
 // heard is an input partition's last promise, and the offset that it came at.
@@ -29,7 +32,9 @@ type heard struct{ watermark, offset int64 }
 type lanePlace struct{ position, promised int64 }
 
 func newLane(stored progress.Lane) *lane {
-	return &lane{resumed: stored, position: stored.Replay, trail: progress.NewTrail(progress.At(stored.Replay), 0), settled: slices.Clone(stored.Settled)}
+	start := progress.At(stored.Replay)
+	start.Newest = stored.Newest
+	return &lane{resumed: stored, position: stored.Replay, trail: progress.NewTrail(start, 0), settled: slices.Clone(stored.Settled), lend: stored.Lend, successor: stored}
 }
 
 func (l *lane) replaying() bool { return l.position < l.resumed.Delivered }
@@ -78,5 +83,14 @@ func (l *lane) settledBefore(offset int64, window time.Duration) int64 {
 func (l *lane) store(place lanePlace, position track.Position, opposite int64) progress.Lane {
 	l.settled = slices.DeleteFunc(l.settled, func(f progress.Floor) bool { return f.Time <= opposite })
 	l.settled = append(l.settled, progress.Floor{Offset: place.position, Time: opposite})
-	return progress.Lane{Delivered: place.position, Replay: min(l.trail.Record(place.position, position).Replay, place.promised), Settled: l.settled}
+	record := l.trail.Record(place.position, position)
+	return progress.Lane{Delivered: place.position, Replay: min(record.Replay, place.promised), Newest: record.Newest, Settled: l.settled}
+}
+
+// lendOnly gives a former start of a replay, before which all rows are older than a time.
+func (l *lane) lendOnly(from int64, now progress.Lane) int64 {
+	if l.successor.Newest < from {
+		l.lend, l.successor = l.successor.Replay, now
+	}
+	return l.lend
 }

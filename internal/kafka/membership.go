@@ -86,6 +86,13 @@ func (s *session) beatDuring(ctx context.Context, generation group.Generation, w
 
 // serveShare reads a generation's share of the partitions, and commits it before giving it up.
 func (s *session) serveShare(ctx context.Context, generation group.Generation, sources []*Source) error {
+	if s.shuffle != nil {
+		if err := s.shuffle.awaitTiling(ctx, generation, sources); errors.Is(err, group.ErrRebalancing) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
 	err := s.beatDuring(ctx, generation, func(ctx context.Context) error { return s.takeOver(ctx, generation, sources) })
 	if err == nil {
 		err = s.beat(ctx, generation)
@@ -126,6 +133,9 @@ func (s *session) takeOver(ctx context.Context, generation group.Generation, sou
 	shares := make([]*share, len(sources))
 	for i, source := range sources {
 		records, err := s.load(ctx, source, owned)
+		if err == nil && s.shuffle != nil {
+			err = s.shuffle.adoptTiling(records)
+		}
 		if err == nil {
 			err = s.recoverFiles(recovery, source, fenced, records)
 		}
@@ -136,6 +146,11 @@ func (s *session) takeOver(ctx context.Context, generation group.Generation, sou
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", source.name, err)
+		}
+	}
+	if s.shuffle != nil && !s.shuffle.tiled {
+		if err := s.shuffle.drawTiling(ctx); err != nil {
+			return err
 		}
 	}
 	s.update(func() {

@@ -8,7 +8,6 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/nearjoin/nearjoin/arrowio"
@@ -45,7 +44,7 @@ type arrival struct {
 type pile struct {
 	encoder *message.Encoder
 	records []arrow.Record
-	parcels []parcel // by partition
+	parcels []parcel // by partition, and lastly for the commons
 	// announced is the place whose promises were last sent.
 	announced *cursor
 }
@@ -67,7 +66,7 @@ func (c *scatterer) run(ctx context.Context, inputs []*flow.Input, bytes int64) 
 			return err
 		}
 		defer encoder.Release()
-		c.piles = append(c.piles, pile{encoder: encoder, parcels: make([]parcel, c.Routes.Partitions)})
+		c.piles = append(c.piles, pile{encoder: encoder, parcels: make([]parcel, c.Routes.Partitions+1)})
 	}
 	defer c.dropRecords()
 	var reading sync.WaitGroup
@@ -127,7 +126,7 @@ func (c *scatterer) write(ctx context.Context, batch flow.Batch) (full bool, _ e
 		}
 		tickets = c.Routes.Tickets(tickets, c.side, shapes, row, id)
 		for _, ticket := range tickets {
-			p := &pile.parcels[ticket.Partition]
+			p := &pile.parcels[min(int(ticket.Partition), c.Routes.Partitions)]
 			p.refs = append(p.refs, gather.Ref{Source: int32(len(pile.records) - 1), Row: int32(row)})
 			p.tickets, p.ids, p.times = ticket.Append(p.tickets), append(p.ids, id), append(p.times, when)
 		}
@@ -172,9 +171,7 @@ func (c *scatterer) sendParcel(ctx context.Context, side, partition int) error {
 	var columns []arrow.Array
 	defer func() { rows.ReleaseAll(columns) }()
 	for i, values := range [][]byte{p.tickets, arrow.Uint64Traits.CastToBytes(p.ids), arrow.Int64Traits.CastToBytes(p.times)} {
-		data := array.NewData(extras[i].Type, len(p.refs), []*memory.Buffer{nil, memory.NewBufferBytes(values)}, nil, 0, 0)
-		columns = append(columns, array.MakeFromData(data))
-		data.Release()
+		columns = append(columns, extraColumn(i, len(p.refs), values))
 	}
 	sources := make([]arrow.Array, len(pile.records))
 	for _, column := range c.sides[side].columns {
@@ -191,8 +188,8 @@ func (c *scatterer) sendParcel(ctx context.Context, side, partition int) error {
 	defer record.Release()
 	return pile.encoder.Encode(record, func(value []byte, _, _ int) error {
 		m := c.stamp
-		m.Side, m.Rows = side, value
-		return c.post(ctx, partition, m)
+		m.Side, m.Rows, m.Wide = side, value, partition == c.Routes.Partitions
+		return c.post(ctx, partition%c.Routes.Partitions, m)
 	})
 }
 

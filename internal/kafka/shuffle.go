@@ -46,6 +46,8 @@ type Shuffle struct {
 	sides     []shuffledSide
 	scatterer scatterer
 	stamp     shuffle.Message
+	// tiled is set once the routes have their tiling, which is before any input is read.
+	tiled bool
 	// served is set once this process has joined any partition.
 	served bool
 }
@@ -83,7 +85,7 @@ func (x *Shuffle) Open(ctx context.Context, env *flow.Env, topic string, keep ti
 	if err := x.connect(ctx, address, keep); err != nil {
 		return x.named(err)
 	}
-	x.scatterer.Shuffle = x
+	x.scatterer.Shuffle, x.tiled = x, !x.Routes.NeedsSample()
 	x.scatterer.delivery = Delivery{Write: x.scatterer.write, Flush: x.scatterer.flush, Every: CommitEvery}
 	if err := x.scatterer.delivery.Open(env, sides[0].Header); err != nil {
 		return err
@@ -100,7 +102,8 @@ func (x *Shuffle) connect(ctx context.Context, address wire.Address, keep time.D
 	if t.client, err = t.session.connect(ctx, address); err != nil {
 		return err
 	}
-	if x.Routes.Partitions, err = t.client.Partitions(ctx, address.Topic); err != nil {
+	partitions, err := t.client.Partitions(ctx, address.Topic)
+	if err != nil {
 		return err
 	}
 	settings, err := t.client.Settings(ctx, "cleanup.policy", "retention.ms")
@@ -113,14 +116,15 @@ func (x *Shuffle) connect(ctx context.Context, address wire.Address, keep time.D
 		return errors.New("it must be in the cluster of the inputs, to be written in one transaction with their progress")
 	case slices.ContainsFunc(x.inputs.sources, t.sameTopic):
 		return errors.New("it is an input too (give --shuffle a topic of its own)")
-	case x.Routes.Partitions > shuffle.MostPartitions:
-		return fmt.Errorf("it has %d partitions, and the most is %d", x.Routes.Partitions, shuffle.MostPartitions)
+	case partitions > shuffle.MostPartitions:
+		return fmt.Errorf("it has %d partitions, and the most is %d", partitions, shuffle.MostPartitions)
 	case strings.Contains(settings["cleanup.policy"], "compact"):
 		return errors.New("it is compacted, which would drop rows that a new owner needs (set its cleanup.policy to delete)")
 	case err == nil && retention >= 0 && retention < keep.Milliseconds():
 		return fmt.Errorf("it keeps messages for %v, but a new owner reads back %v: twice the window, and the lateness (raise its retention.ms well above that)",
 			time.Duration(retention)*time.Millisecond, keep)
 	}
+	x.Routes.Deal = shuffle.NewDeal(partitions)
 	return nil
 }
 
@@ -140,7 +144,7 @@ func checkSize(before, after int) error {
 func (x *Shuffle) Prune() {
 	routes := x.Routes
 	// This text is hashed into stored progress, so changing it would strand every group. A resized topic has its own check.
-	x.inputs.shuffleJob = fmt.Sprintf("%q %.6g %d %.6g %v %v %d", x.topic.client.Topic, routes.Tile, routes.Metric, routes.Distance, routes.Counted, routes.Points, x.Window)
+	x.inputs.shuffleJob = fmt.Sprintf("%q %.6g %d %.6g %v %v %d", x.topic.client.Topic, routes.Tiling.Width, routes.Metric, routes.Distance, routes.Counted, routes.Points, x.Window)
 	for i := range x.sides {
 		side, fields := &x.sides[i], slices.Clone(extras)
 		for column, needed := range side.Needed() {
@@ -157,7 +161,7 @@ func (x *Shuffle) Prune() {
 
 // Meet reports whether two rows came through the same partition.
 func (x *Shuffle) Meet(left *rows.Chunk, i int, right *rows.Chunk, j int) bool {
-	return x.sides[0].ticket(left, i).Partition == x.sides[len(x.sides)-1].ticket(right, j).Partition
+	return x.sides[0].ticket(left, i).Meets(x.sides[len(x.sides)-1].ticket(right, j))
 }
 
 // Reports is true for a pair in just one of the partitions where it meets.

@@ -9,13 +9,13 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/kafka/kafkatest"
+	"github.com/nearjoin/nearjoin/internal/shuffle"
 	"github.com/nearjoin/nearjoin/operators"
 	"github.com/nearjoin/nearjoin/sources"
 )
@@ -23,7 +23,7 @@ import (
 // shuffled has tiles so small that most rows are copied.
 func shuffled(t *testing.T, how string) *pairing {
 	p := newPairing(t, how)
-	p.options.Shuffle, p.options.ShuffleTile, p.source.SessionTimeout = p.Topic("shuffle", 5), "8", 1200*time.Millisecond
+	p.options.Shuffle, p.options.ShuffleTile = p.Topic("shuffle", 5), "8"
 	return p
 }
 
@@ -46,17 +46,35 @@ func (p *pairing) together(workers int) (rows []string) {
 	return rows
 }
 
+type placedMessage struct {
+	shuffle.Message
+	partition int32
+}
+
+func (p *pairing) shuffledMessages() (all []placedMessage) {
+	for _, record := range p.Follow(p.options.Shuffle).All() {
+		m, err := shuffle.Parse(record.Value)
+		must(p.t, err)
+		all = append(all, placedMessage{m, record.Partition})
+	}
+	return all
+}
+
 func TestShuffleRebalancesExactlyOnce(t *testing.T) {
 	t.Parallel()
-	for seed, how := range []string{"inner", "left", "left"} {
+	for seed, how := range []string{"inner", "left", "left", "count", "count"} {
 		t.Run(fmt.Sprint(how, seed), func(t *testing.T) {
 			t.Parallel()
-			p, events := shuffled(t, how), randomEvents(uint64(seed), 6000, 3)
-			if p.output = p.Topic("pairs", 2); seed == 2 {
+			p, events := shuffled(t, how), randomEvents(uint64(seed), 7000, 3)
+			if how == "count" {
+				events, p.source.Schema, p.options.Select = asLines(events, 200*seed-300), "id:text,wkt:text,t:int", []string{"id", "matches"}
+			}
+			if p.output = p.Topic("pairs", 2); seed == 2 || seed == 4 {
 				p.graph = flow.Options{Memory: 1 << 20, BatchRows: 50}
 			}
+			p.Produce(records(events[:1000], p.topics)...) // so that every round settles rows
 			tail, workers := p.Follow(p.output), []*run{p.start()}
-			for round, part := range slices.Collect(slices.Chunk(events[:5000], 1000)) {
+			for round, part := range slices.Collect(slices.Chunk(events[1000:6000], 1000)) {
 				before := tail.Len()
 				workers = append(workers, p.start())
 				p.Produce(records(part, p.topics)...)
@@ -68,7 +86,7 @@ func TestShuffleRebalancesExactlyOnce(t *testing.T) {
 				workers = workers[1:]
 			}
 			workers[0].kill()
-			p.Produce(records(events[5000:], p.topics)...)
+			p.Produce(records(events[6000:], p.topics)...)
 			p.together(3)
 			same(t, values(tail.All()), nestedLoop(events, how))
 			distinctIDs(t, tail.All())
@@ -82,7 +100,7 @@ func shapes(seed uint64, topics []string) (all []*kgo.Record) {
 	for i := range 900 {
 		x, y, size := random.IntN(160)-80, random.IntN(160)-80, 1+random.IntN(4)
 		if random.IntN(20) == 0 {
-			size *= 12
+			size *= 100
 		}
 		shape := []string{
 			fmt.Sprintf(`"POINT (%d %d)"`, x, y), fmt.Sprintf(`"LINESTRING (%d %d, %d %d)"`, x, y+size, x+size, y),
@@ -104,12 +122,13 @@ func TestShuffleGivesTheRowsOfOneProcess(t *testing.T) {
 	for seed, name := range []string{
 		"inner shapes", "left shapes", "right shapes", "full shapes", "semi shapes", "anti shapes", "count shapes", "full shapes intersecting",
 		"full points", "right points", "count points", "inner points untimed", "anti points untimed", "inner points self", "left points self", "count shapes self",
+		"count shapes untimed", "full shapes self",
 	} {
 		beside(t, &cases, name, func(t *testing.T) {
 			words := strings.Fields(name)
 			p := shuffled(t, words[0])
 			if words[1] == "shapes" {
-				p.source.Schema = "id:text,geometry:geometry,t:int"
+				p.source.Schema = shapeSchema
 			}
 			if slices.Contains([]string{"semi", "anti", "count"}, words[0]) {
 				p.options.Select = nil
@@ -124,6 +143,10 @@ func TestShuffleGivesTheRowsOfOneProcess(t *testing.T) {
 			}
 			p.Produce(shapes(uint64(seed), p.topics[:])...)
 			got := p.together(2)
+			wide := slices.ContainsFunc(p.shuffledMessages(), func(m placedMessage) bool { return m.Wide })
+			if wide != (words[0] != "inner" && words[1] == "shapes") {
+				t.Errorf("whether rows were wide is %t", wide)
+			}
 			p.options.Shuffle, p.options.ShuffleTile, p.source.Group = "", "", ""
 			want := p.together(1)
 			if same(t, got, want); len(want) < 20 {

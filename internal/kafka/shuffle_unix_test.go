@@ -10,17 +10,21 @@ import (
 
 func TestShuffledWorkersAreAddedFrozenAndKilled(t *testing.T) {
 	binary := buildCommand(t)
-	for _, name := range []string{"inner", "left", "left --memory 1MiB"} {
+	for _, name := range []string{"inner", "left", "left --memory 1MiB", "count"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			words := strings.Fields(name)
 			v := newVictim(t, binary, words[0], false, words[1:]...)
-			v.flags, v.events = append(v.flags, "--shuffle", v.Topic("shuffle", 8), "--shuffle-tile", "20"), v.events[:(kills+1)*2000]
+			v.flags, v.events = append(v.flags, "--shuffle", v.Topic("shuffle", 8)), v.events[:(kills+1)*2000]
+			if v.how == "count" {
+				v.events = asLines(v.events, 3000)
+			}
 			round := 0
 			// during does something to the group while a round of input arrives, and waits for that to show.
 			during := func(survivor *process, change func()) {
+				before := v.delivered()
 				fed := v.feed(round)
-				v.awaitOutput(survivor, v.delivered())
+				v.awaitOutput(survivor, before)
 				change()
 				fed()
 				round++
@@ -35,9 +39,10 @@ func TestShuffledWorkersAreAddedFrozenAndKilled(t *testing.T) {
 			during(first, func() { v.end(second, syscall.SIGTERM) })
 			v.end(first, syscall.SIGKILL)
 
+			before := v.delivered()
 			v.Produce(records(v.events[round*2000:], v.topics)...)
 			first, second = v.launch("--until-end"), v.launch("--until-end")
-			v.awaitOutput(first, v.delivered())
+			v.awaitOutput(first, before)
 			third = v.launch("--until-end")
 			v.end(first, syscall.SIGKILL)
 			v.end(second, 0)

@@ -110,7 +110,7 @@ func TestFollowsLeadersAndNewPartitions(t *testing.T) {
 		c := kafkatest.Fake(t)
 		topic := c.Topic("moving", 1)
 		c.Send(topic, 0, point("a", 0, 0))
-		r := read(t, c.URL(topic), sources.KafkaOptions{Group: group, SessionTimeout: 2 * time.Second}, "id").await("row", 1)
+		r := read(t, c.URL(topic), sources.KafkaOptions{Group: group}, "id").await("row", 1)
 		must(t, c.Fake.MoveTopicPartition(topic, 0, 1-c.Fake.LeaderFor(topic, 0)))
 		c.Fake.RehashCoordinators()
 		_, err := c.Admin.UpdatePartitions(t.Context(), 2, topic)

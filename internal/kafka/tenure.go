@@ -21,19 +21,23 @@ type tenure struct {
 	*Shuffle
 	holdings []*holding
 	// feeds carry each side's batches to the join.
-	feeds       []chan flow.Batch
-	fetchBytes  int
+	feeds []chan flow.Batch
+	// fetchBytes is for a round, over all partitions.
+	fetchBytes  int64
 	rebalancing atomic.Bool
 
 	// These are guarded by the session. The positions are each side's last to reach the sink.
 	positions []track.Position
+	// lendFrom is the time of each side's earliest row that the commons may yet borrow.
+	lendFrom [2]int64
 	// finished is set if the partitions were read to the group's end, and closed once the last positions are committed.
 	finished, closed bool
 }
 
-// holding is one owned partition.
+// holding is one partition that is owned, or else borrowed.
 type holding struct {
 	index     int32
+	borrowed  bool
 	lanes     []*lane
 	lag       int64
 	committed wire.Commit
@@ -41,10 +45,10 @@ type holding struct {
 
 // laneCursor is a side's place in all the holdings of a tenure.
 type laneCursor struct {
-	tenure *tenure
-	side   int
-	places []lanePlace
-	last   bool
+	tenure       *tenure
+	side, serial int
+	places       []lanePlace
+	last         bool
 }
 
 // attend joins one share of the shuffle topic after another. It returns nil if the graph drains.
@@ -57,8 +61,7 @@ func (x *Shuffle) attend(ctx context.Context, bytes int64, join func(context.Con
 		if err != nil {
 			return fmt.Errorf("group %s: %w", s.member.Group, err)
 		}
-		u := &tenure{Shuffle: x, positions: make([]track.Position, len(x.sides))}
-		u.fetchBytes = int(min(max(bytes/4/int64(max(1, len(generation.Partitions))), leastFetchBytes), mostFetchBytes))
+		u := &tenure{Shuffle: x, positions: make([]track.Position, len(x.sides)), fetchBytes: bytes / 4, lendFrom: [2]int64{track.Dawn, track.Dawn}}
 		if err := u.serve(ctx, generation, join); err != nil {
 			return err
 		}
@@ -125,7 +128,7 @@ func (u *tenure) takeOver(ctx context.Context, generation group.Generation) erro
 		}
 		h := &holding{index: p.Index, lag: 1}
 		for side := range u.sides {
-			stored := progress.Lane{Replay: earliest[p.Index], Delivered: earliest[p.Index]}
+			stored := progress.Lane{Replay: earliest[p.Index], Delivered: earliest[p.Index], Lend: earliest[p.Index], Newest: track.Dawn}
 			if resumed {
 				stored = record.Lanes[side]
 			}
@@ -226,6 +229,13 @@ func (c *laneCursor) note(position track.Position) (hurry bool) {
 	return c.last
 }
 
+// hasReachedSink reports whether the marks with a serial have, or later ones.
+func (u *tenure) hasReachedSink(serial int) bool {
+	u.topic.session.mutex.Lock()
+	defer u.topic.session.mutex.Unlock()
+	return u.isCommittable() && !slices.ContainsFunc(u.positions, func(p track.Position) bool { return p.Cursor.(*laneCursor).serial < serial })
+}
+
 // The rest needs the session's mutex.
 
 func (u *tenure) isCommittable() bool {
@@ -242,6 +252,9 @@ func (u *tenure) addChanges(commits map[wire.Partition]wire.Commit, file string)
 		record.Job, record.Partitions, record.Shuffle, record.Done = u.topic.session.job, u.Routes.Partitions, u.Routes.Partitions, u.positions[0].Final
 		for side, position := range u.positions {
 			stored := h.lanes[side].store(position.Cursor.(*laneCursor).places[i], position, u.positions[len(u.sides)-1-side].Watermark)
+			if u.Routes.Lends(side) {
+				stored.Lend, stored.KeepFrom = h.lanes[side].lendOnly(u.lendFrom[side], stored), position.KeepFrom
+			}
 			record.Lanes = append(record.Lanes, stored)
 			record.Delivered, record.Replay = min(record.Delivered, stored.Delivered), min(record.Replay, stored.Replay)
 		}

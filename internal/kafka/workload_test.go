@@ -19,8 +19,10 @@ const (
 
 // event is a message of the random workload.
 type event struct {
-	id        string
-	x, y      int
+	id   string
+	x, y int
+	// length makes the event a line to the right of its place.
+	length    int
 	time      int64
 	side      int
 	partition int32
@@ -44,9 +46,23 @@ func randomEvents(seed uint64, count int, apart float64) []event {
 	return events
 }
 
+// asLines gives the events lengths, of which a few span many tiles.
+func asLines(events []event, oneIn int) []event {
+	random := rand.New(rand.NewPCG(uint64(oneIn), 1))
+	for i := range events {
+		if events[i].length = 1 + random.IntN(2); random.IntN(oneIn) == 0 {
+			events[i].length = 130
+		}
+	}
+	return events
+}
+
 func records(events []event, topics [2]string) (all []*kgo.Record) {
 	for _, e := range events {
 		value := fmt.Appendf(nil, `{"id":%q,"x":%d,"y":%d,"t":%d}`, e.id, e.x, e.y, e.time)
+		if e.length > 0 {
+			value = fmt.Appendf(nil, `{"id":%q,"wkt":"LINESTRING (%d %d, %d %[3]d)","t":%[5]d}`, e.id, e.x, e.y, e.x+e.length, e.time)
+		}
 		all = append(all, &kgo.Record{Topic: topics[e.side], Partition: e.partition, Value: value})
 	}
 	return all
@@ -62,11 +78,13 @@ func nestedLoop(events []event, how string) (want []string) {
 		before := len(want)
 		for i := range rights {
 			r := &rights[i]
-			if dx, dy := l.x-r.x, l.y-r.y; dx*dx+dy*dy <= reach*reach && max(l.time-r.time, r.time-l.time) <= window {
+			if dx, dy := max(0, l.x-r.x-r.length, r.x-l.x-l.length), l.y-r.y; dx*dx+dy*dy <= reach*reach && max(l.time-r.time, r.time-l.time) <= window {
 				want = append(want, fmt.Sprintf(`{"id_left":%q,"id_right":%q}`, l.id, r.id))
 			}
 		}
-		if how == "left" && len(want) == before {
+		if how == "count" {
+			want = append(want[:before], fmt.Sprintf(`{"id":%q,"matches":%d}`, l.id, len(want)-before))
+		} else if how == "left" && len(want) == before {
 			want = append(want, fmt.Sprintf(`{"id_left":%q,"id_right":null}`, l.id))
 		}
 	}

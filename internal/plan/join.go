@@ -21,7 +21,7 @@ pipeline join counties.geojson airports.csv --how count --limit 10`,
 		{Name: "window", Value: "DURATION", Help: "also require the rows' times to differ by at most this much, such as 30s"},
 		timeOption, dateOrderOption, latenessOption, idleOption, rightKeyOption,
 		{Name: "shuffle", Value: "TOPIC", Help: "spread a join of topics, through this one, over every process with the same --group"},
-		{Name: "shuffle-tile", Value: "DISTANCE", Help: "the width of the squares that --shuffle deals out (default: 28 times --distance)"},
+		{Name: "shuffle-tile", Value: "DISTANCE", Help: "the width of the squares that --shuffle deals out (default: fitted to a sample)"},
 		{Name: "algorithm", Value: "NAME", Help: "auto (default), symmetric, sweep, nested-loop, tree, slot-index or hash"},
 	},
 	build: func(inputs []flow.Stream, v *values) flow.Stream {

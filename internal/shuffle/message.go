@@ -12,6 +12,8 @@ const (
 	version      = 1
 	headerBytes  = 24
 	promiseBytes = 12
+	// The kind of a message of ordinary rows is 0.
+	kindPromises, kindWide = 1, 2
 	// mostInputs bounds the partitions that a message may claim an input has.
 	mostInputs = 1 << 20
 )
@@ -24,7 +26,9 @@ type Message struct {
 	Partitions int
 	Side       int
 	// Rows is an Arrow IPC stream. Without it, the message has promises for some of the side's Inputs partitions.
-	Rows     []byte
+	Rows []byte
+	// Wide is set if the rows are for the Commons.
+	Wide     bool
 	Inputs   int
 	Promises []Promise
 }
@@ -39,11 +43,11 @@ type Promise struct {
 func (m Message) Append(dst []byte) []byte {
 	order := binary.LittleEndian
 	dst = order.AppendUint64(order.AppendUint64(append(append(dst, magic...), version), m.Group), m.Job)
-	dst = append(order.AppendUint16(dst, uint16(m.Partitions)), byte(m.Side), bit(m.Rows == nil))
+	dst = append(order.AppendUint16(dst, uint16(m.Partitions)), byte(m.Side))
 	if m.Rows != nil {
-		return append(dst, m.Rows...)
+		return append(append(dst, kindWide*bit(m.Wide)), m.Rows...)
 	}
-	dst = order.AppendUint32(dst, uint32(m.Inputs))
+	dst = order.AppendUint32(append(dst, kindPromises), uint32(m.Inputs))
 	for _, promise := range m.Promises {
 		dst = order.AppendUint64(order.AppendUint32(dst, uint32(promise.Input)), uint64(promise.Watermark))
 	}
@@ -59,13 +63,13 @@ func Parse(value []byte) (m Message, _ error) {
 		return m, errors.New("another program wrote the message (give --shuffle a topic of its own)")
 	case value[len(magic)] != version:
 		return m, fmt.Errorf("the message has version %d of the format, and this program reads %d (upgrade it)", value[len(magic)], version)
-	case len(value) < headerBytes+4 || value[22] > 1 || value[23] > 1:
+	case len(value) < headerBytes+4 || value[22] > 1 || value[23] > kindWide:
 		return m, errDamaged
 	}
 	order, body := binary.LittleEndian, value[headerBytes:]
 	m = Message{Group: order.Uint64(value[4:]), Job: order.Uint64(value[12:]), Partitions: int(order.Uint16(value[20:])), Side: int(value[22])}
-	if value[23] == 0 {
-		m.Rows = body
+	if value[23] != kindPromises {
+		m.Rows, m.Wide = body, value[23] == kindWide
 		return m, nil
 	}
 	inputs, body := order.Uint32(body), body[4:]

@@ -20,8 +20,12 @@ import (
 	"github.com/nearjoin/nearjoin/internal/kafka/wire"
 )
 
-// rebalanceTimeout is how long the group waits for a member to flush and commit.
-const rebalanceTimeout = time.Minute
+const (
+	// rebalanceTimeout is how long the group waits for a member to flush and commit.
+	rebalanceTimeout = time.Minute
+	// beatEvery is short because a member hears of a rebalance only by a beat, and the others wait for it.
+	beatEvery = 250 * time.Millisecond
+)
 
 // ErrRebalancing asks a member to join again.
 var ErrRebalancing = errors.New("the group is rebalancing")
@@ -182,7 +186,7 @@ func deal(partitions []wire.Partition, owned map[string]int32, whole bool) map[s
 
 // Beat waits a part of the session timeout, and tells the group that the member lives.
 func (m *Member) Beat(ctx context.Context, generation Generation) error {
-	if err := wire.Sleep(ctx, min(m.SessionTimeout/6, time.Second)); err != nil {
+	if err := wire.Sleep(ctx, min(m.SessionTimeout/6, beatEvery)); err != nil {
 		return err
 	}
 	err := wire.Ask(ctx, m.client, m.coordinator, 0, &heartbeat.Request{GroupID: m.Group, GenerationID: generation.Number, MemberID: m.id},

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/nearjoin/nearjoin/internal/shuffle"
 	"github.com/nearjoin/nearjoin/internal/track"
 )
 
@@ -41,6 +42,8 @@ type Record struct {
 
 	// Shuffle is how many partitions the shuffle topic has, if there is one. The rest is set only then.
 	Shuffle int `json:"shuffle,omitempty"`
+	// Tiles goes with every partition of an input.
+	Tiles *shuffle.Tiling `json:"tiles,omitempty"`
 	// End is where the group stops reading an input's partition, and Idle is set while that is silent.
 	End  *int64 `json:"end,omitempty"`
 	Idle bool   `json:"idle,omitempty"`
@@ -53,6 +56,11 @@ type Record struct {
 type Lane struct {
 	Delivered int64 `json:"delivered"`
 	Replay    int64 `json:"replay"`
+	Newest    int64 `json:"newest"`
+	// These two are set if wide rows may need this side's. KeepFrom is the time of the earliest row
+	// that the owner still needed, and rows below the offset Lend are older than that of partition 0.
+	KeepFrom int64 `json:"keep_from,omitempty"`
+	Lend     int64 `json:"lend,omitempty"`
 	// Settled says that rows below an offset have had their last word, as far as this watermark of the other side allows.
 	Settled []Floor `json:"settled"`
 }
@@ -86,7 +94,7 @@ func Parse(offset int64, metadata string) (Record, error) {
 	switch {
 	case r.Version > version:
 		return r, fmt.Errorf("its progress has version %d of the format, and this program reads up to %d (upgrade it)", r.Version, version)
-	case err != nil || r.Replay < 0 || r.Replay > offset || r.Settled > offset:
+	case err != nil || r.Replay < 0 || r.Replay > offset || r.Settled > offset || r.Tiles != nil && (r.Tiles.Width <= 0 || r.Tiles.Margin < 0):
 		return r, fmt.Errorf("its progress is damaged: %.200q (reset the group's offsets, or use a new --group)", metadata)
 	}
 	return r, nil
