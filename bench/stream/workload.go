@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/csv"
+	"errors"
 	"fmt"
 	mathrand "math/rand/v2"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/nearjoin/nearjoin/internal/geocol"
@@ -89,11 +91,16 @@ func (w *workload) topics(ctx context.Context, stems ...string) (names []string,
 
 func (w *workload) topic(ctx context.Context, stem string, partitions int) (string, error) {
 	name := uniqueName(stem)
-	if _, err := kadm.NewClient(w.client).CreateTopic(ctx, int32(partitions), -1, nil, name); err != nil {
-		return "", err
+	for began := time.Now(); ; time.Sleep(200 * time.Millisecond) {
+		_, err := kadm.NewClient(w.client).CreateTopic(ctx, int32(partitions), -1, nil, name)
+		if err == nil {
+			w.made = append(w.made, name)
+		}
+		// A broker that has just started may answer before the controller counts it as live.
+		if !errors.Is(err, kerr.InvalidReplicationFactor) || time.Since(began) > time.Minute {
+			return name, err
+		}
 	}
-	w.made = append(w.made, name)
-	return name, nil
 }
 
 func (w *workload) close() {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -16,6 +17,9 @@ import (
 	"github.com/nearjoin/nearjoin/sinks"
 	"github.com/nearjoin/nearjoin/sources"
 )
+
+// longSession outlasts the stalls of a busy machine. A run that a test kills leaves its group, so nothing waits that long.
+const longSession = 30 * time.Second
 
 // pairing is a join of two topics that can be started again and again.
 type pairing struct {
@@ -33,7 +37,7 @@ func newPairing(t *testing.T, how string) *pairing {
 	c := kafkatest.Any(t)
 	return &pairing{
 		Cluster: c, t: t, topics: [2]string{c.Topic("left", partitions), c.Topic("right", partitions)},
-		source: sources.KafkaOptions{Group: kafkatest.Name("group"), Schema: "id:text,x:float,y:float,t:int"},
+		source: sources.KafkaOptions{Group: kafkatest.Name("group"), SessionTimeout: longSession, Schema: "id:text,x:float,y:float,t:int"},
 		options: operators.JoinOptions{
 			How: operators.How(how), Distance: fmt.Sprint(reach), Select: []string{"id_left", "id_right"},
 			Time: "t", Window: fmt.Sprint(window, "ms"), Lateness: fmt.Sprint(lateness, "ms"),
@@ -150,7 +154,7 @@ func TestMembersShareAStreamAgainstATable(t *testing.T) {
 	t.Parallel()
 	c := kafkatest.Any(t)
 	input, output := c.Topic("stream", 4), c.Topic("pairs", 1)
-	options := sources.KafkaOptions{Group: kafkatest.Name("group"), Schema: "id:text,x:float,y:float,t:int"}
+	options := sources.KafkaOptions{Group: kafkatest.Name("group"), SessionTimeout: longSession, Schema: "id:text,x:float,y:float,t:int"}
 	var streams []flow.Stream
 	member := func() *run {
 		r := newRun(t, flow.Options{})

@@ -4,6 +4,7 @@ package kafkatest
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"os"
 	"strings"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -82,7 +84,11 @@ func (c *Cluster) Topic(stem string, partitions int32, settings ...string) strin
 		key, value, _ := strings.Cut(setting, "=")
 		configs[key] = &value
 	}
-	_, err := c.Admin.CreateTopic(c.t.Context(), partitions, 1, configs, name)
+	var err error
+	Eventually(c.t, "a broker that the controller counts as live", func() bool {
+		_, err = c.Admin.CreateTopic(c.t.Context(), partitions, 1, configs, name)
+		return !errors.Is(err, kerr.InvalidReplicationFactor)
+	})
 	Must(c.t, err)
 	c.awaitPartitions(name, partitions)
 	return name
