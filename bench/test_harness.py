@@ -39,7 +39,7 @@ def test_agreement(tmp_path, rows, tied_ids, agrees):
 
 
 def run_python(tmp_path, code, limit=60):
-    machine = Machine(Path(sys.executable), Path(), 1, tmp_path)
+    machine = Machine(Path(sys.executable), Path(), Path(), 1, tmp_path)
     return machine.run(Pipeline(["-c", code], lines=1), Columns(), limit)
 
 

@@ -46,6 +46,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--page", type=absolute, help="a Markdown page whose marked sections are rewritten")
     add("--generate", action="store_true", help="make the inputs and run nothing")
     add("--binary", type=absolute, required=True, help=argparse.SUPPRESS)
+    add("--blocking", type=absolute, required=True, help=argparse.SUPPRESS)
     add("--floor", type=absolute, required=True, help=argparse.SUPPRESS)
     options = parser.parse_args()
 
@@ -64,7 +65,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def is_chosen(contender: Contender, only: list[str] | None) -> bool:
-    name = contender.name.lower()
+    name = contender.name.lower().partition(",")[0]
     return only is None or (name if name in KINDS else "ours") in only
 
 
@@ -109,7 +110,9 @@ def main() -> None:
         return
     options.data.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=options.data) as scratch:
-        machine = Machine(options.binary, options.floor, options.cores, Path(scratch))
+        machine = Machine(
+            options.binary, options.blocking, options.floor, options.cores, Path(scratch)
+        )
         if unsound := run_workloads(options, inputs, machine):
             sys.exit(f"A contender failed or gave other rows in: {'; '.join(unsound)}")
 

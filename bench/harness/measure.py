@@ -39,6 +39,7 @@ def pipeline_line(form: Pipeline) -> str:
 @dataclass(frozen=True)
 class Machine:
     binary: Path
+    blocking: Path
     floor: Path
     cores: int
     # Outputs and spill files go to a new folder in this one for each run.
@@ -68,7 +69,8 @@ class Machine:
 
     def _pipeline(self, form: Pipeline, folder: Path, limit: float) -> Run:
         output = [] if form.lines else ["-o", OUTPUT]
-        command = [str(self.binary), *map(str, form.arguments), *output, "--stats", STATS]
+        binary = self.blocking if form.blocking else self.binary
+        command = [str(binary), *map(str, form.arguments), *output, "--stats", STATS]
         run = self._launch(command, folder, limit, form.lines)
         if run.outcome == "done" and (folder / STATS).exists():
             run.stats = json.loads((folder / STATS).read_text())

@@ -19,6 +19,8 @@ class Pipeline:
     arguments: Sequence[str | Path]
     lines: int = 0
     label: str = ""
+    # Whether it goes to the build that reads each input to its end before joining it.
+    blocking: bool = False
 
 
 @dataclass(frozen=True)

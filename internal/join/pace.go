@@ -24,9 +24,18 @@ const (
 	patience = time.Second
 )
 
+// pacing is set by the linker in the benchmark's build that shows what answering early costs.
+var pacing string
+
+// blocking reports whether a step waits for its side's end, as far as memory allows.
+func blocking() bool { return pacing == "blocking" }
+
 // stepRows lets steps grow with the state, so that each row probes few trees.
 func (s *symmetric) stepRows(side, taken int) int {
 	own, other := &s.sides[side], &s.sides[1-side]
+	if blocking() {
+		return mostPages * pageRows / 4
+	}
 	if other.closed || s.overflow != nil {
 		return min(max(other.rows, passingStepRows), mostStepRows)
 	}
@@ -68,6 +77,9 @@ func (s *symmetric) nextSide(ctx context.Context) (int, error) {
 func (s *symmetric) untilFull(side int, a *arrivals, now time.Time) time.Duration {
 	if a.ended || a.rows >= a.wanted || a.cost >= s.intake.mostCost {
 		return 0
+	}
+	if blocking() {
+		return time.Hour
 	}
 	delay := liveDelay
 	if !s.Sides[side].Live {

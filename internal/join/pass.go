@@ -48,7 +48,7 @@ func (s *symmetric) pass(ctx context.Context, side int, taken arrivals, others [
 // considerZones draws the other side, at most once, when enough points have come and may still come.
 func (s *symmetric) considerZones(side int, taken arrivals) {
 	seen, expected := s.sides[side].seen, s.Sides[side].Rows
-	if s.Output.Gave() { // else these rows may hold the first pair, which must not wait
+	if s.Output.Gave() || blocking() { // else these rows may hold the first pair, which must not wait
 		seen += int64(taken.rows)
 	}
 	if _, points := taken.parts[0].Shapes.Points(); !points || seen < max(s.zonesDue, rasterRows) || s.ByDistance || !s.predicateFrom(side).ByLocation() {

@@ -44,7 +44,7 @@ func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
 		// Frozen trees then save little, and every later step pays for their size.
 		t.shares.step, t.shares.kept = t.shares.step+t.shares.kept/5, t.shares.kept*2/5
 	}
-	s.intake = newIntake(t.shares.step, firstStepRows)
+	s.intake = newIntake(t.shares.step, s.stepRows(rows.Left, 0))
 	defer s.releaseAll()
 	group, readCtx := errgroup.WithContext(ctx)
 	t.read(readCtx, group, inputs, func(side int, p *part) error {

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..inputs import Inputs
 from ..model import Case
-from . import hausdorff, joins, multiway, ordered, overflow, similar, text
+from . import hausdorff, joins, multiway, ordered, overflow, similar, text, variants
 
 Workload = Callable[[Inputs], Iterator[Case]]
 
@@ -24,6 +24,8 @@ FILE_WORKLOADS: dict[str, Workload] = {
 STUDIES: dict[str, Workload] = {
     "memory": overflow.memory,
     "scaling": overflow.scaling,
+    "blocking": variants.blocking,
+    "distributions": variants.distributions,
     "closest-head": ordered.closest_head,
     "closest-algorithms": ordered.closest_algorithms,
     "similar-algorithms": similar.similar_algorithms,
