@@ -16,8 +16,8 @@ type Position struct {
 // Reader reads the records that were on disk when it was made. Different
 // readers of a file may be used at once, also while the file is appended to.
 type Reader struct {
-	unread  []byte // the rest of the current block
-	payload int    // the length of all of it
+	payload []byte // of the current block
+	used    int    // a number, since storing a slice for each record would slow the collector's barrier
 	block   int64  // where it starts
 	next    Position
 	header  []byte // of the next block, if it came with the last read
@@ -40,7 +40,7 @@ func (f *File) ReaderAt(position Position) *Reader {
 
 // Next returns the next record, which is valid until the next call, or io.EOF.
 func (r *Reader) Next() (record []byte, err error) {
-	if len(r.unread) == 0 {
+	if r.used == len(r.payload) {
 		if r.err == nil {
 			r.err = r.load()
 		}
@@ -48,16 +48,17 @@ func (r *Reader) Next() (record []byte, err error) {
 			return nil, r.err
 		}
 	}
-	record, r.unread = cutFramed(r.unread)
+	record, rest := cutFramed(r.payload[r.used:])
+	r.used = len(r.payload) - len(rest)
 	return record, nil
 }
 
 // Position returns the place of the record that Next would return.
 func (r *Reader) Position() Position {
-	if len(r.unread) == 0 {
+	if r.used == len(r.payload) {
 		return r.next
 	}
-	return Position{r.block, r.payload - len(r.unread)}
+	return Position{r.block, r.used}
 }
 
 // load reads a block together with the next one's header, which saves a call.
@@ -67,7 +68,7 @@ func (r *Reader) load() error {
 	case r.file.removed.Load():
 		return errRemoved
 	case r.next.block >= r.size:
-		r.buffer, r.header, r.unread = nil, nil, nil
+		r.buffer, r.header, r.payload, r.used = nil, nil, nil, 0
 		return io.EOF
 	case len(r.header) == 0:
 		r.header = make([]byte, headerBytes)
@@ -91,7 +92,7 @@ func (r *Reader) load() error {
 	if _, _ = digest.Write(r.buffer[:length]); digest.Sum64() != checksum {
 		return r.file.store.failure("read", errDamaged)
 	}
-	r.unread, r.payload, r.header = r.buffer[r.next.offset:length], int(length), r.buffer[length:n]
+	r.payload, r.used, r.header = r.buffer[:length], r.next.offset, r.buffer[length:n]
 	r.block, r.next = r.next.block, Position{block: start + int64(length)}
 	return nil
 }

@@ -112,15 +112,21 @@ func widened(reach float64) float64 { return reach * (1 + 0x1p-40) }
 
 // appendEntries appends the box of each row that has geometry. IDs count rows from firstID.
 func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uint32) []rtree.Entry {
+	return j.appendSomeEntries(dst, side, p, firstID, 0, p.Len())
+}
+
+// appendSomeEntries is appendEntries for the rows from..to, of those that there are.
+func (j *joiner) appendSomeEntries(dst []rtree.Entry, side int, p *part, firstID uint32, from, to int) []rtree.Entry {
+	to = min(to, p.Len())
 	reach, onSphere := widened(j.reach(side)), j.ByDistance && j.Metric == distance.Sphere
 	if onSphere {
 		reach = 0 // the boxes take it in
 	} else if points, ok := p.Shapes.Points(); ok {
-		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points), 2, reach, firstID)
+		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points[from:to]), 2, reach, firstID+uint32(from))
 	}
 	var room [256]geom.Box
-	for from := 0; from < p.Len(); from += len(room) {
-		boxes := room[:min(len(room), p.Len()-from)]
+	for ; from < to; from += len(room) {
+		boxes := room[:min(len(room), to-from)]
 		if onSphere {
 			for i := range boxes {
 				if boxes[i] = geom.EmptyBox(); !p.Shapes.Empty(from + i) {

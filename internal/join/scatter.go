@@ -15,6 +15,8 @@ const (
 	leastBuffer     = 4 << 10
 	mostBuffer      = 64 << 10
 	mostWriters     = 4
+	// scatteredRows are few enough for a cache to hold.
+	scatteredRows = 4 << 10
 )
 
 // partitions holds spilled rows by tile. Each writer has files of its own.
@@ -29,6 +31,7 @@ type partitions struct {
 type partitionWriter struct {
 	files   [2]*spill.Partitions
 	entries []rtree.Entry
+	next    []int16
 }
 
 // newPartitions cuts the team's region into as many partitions as wanted, or as the buffers allow.
@@ -64,33 +67,55 @@ func (p *partitions) emptyLike(store *spill.Store) *partitions {
 func (t *team) scatter(to *partitions, side int, parts []*part) error {
 	return parallel.Try(len(to.writers), len(parts), func(writer, task int) error {
 		w, p := &to.writers[writer], parts[task]
-		packer := p.Packer()
-		w.entries = t.appendEntries(w.entries[:0], side, p, 0)
-		// Locals, since storing a slice in the heap for every row would slow the collector's barrier.
-		files, reached, record := w.files[side], make([]int, 0, to.tiling.partitions), make([]byte, 0, 256)
-		for i := range w.entries {
-			entry := &w.entries[i]
-			row := int(entry.ID)
-			if t.decided(side, p, row) {
-				continue
-			}
-			reached = to.tiling.appendPartitions(reached[:0], entry.Box)
-			mark := uint8(0)
-			if len(reached) > 1 {
-				mark = copied
-			}
-			record = p.appendMoved(record[:0], packer, row, mark)
-			for i, partition := range reached {
-				if i == 1 {
-					record = appendGuest(record[:0], packer, row)
-				}
-				if err := files.Append(partition, record); err != nil {
-					return err
-				}
+		for from := 0; from < p.Len(); from += scatteredRows {
+			w.entries = t.appendSomeEntries(w.entries[:0], side, p, 0, from, from+scatteredRows)
+			if err := t.scatterRows(&to.tiling, w, side, p, w.entries); err != nil {
+				return err
 			}
 		}
 		return nil
 	})
+}
+
+// scatterRows writes one partition at a time, since a row to each in turn would miss the cache every time.
+func (t *team) scatterRows(tiles *tiling, w *partitionWriter, side int, p *part, entries []rtree.Entry) error {
+	const none = -1
+	// Locals, since storing a slice in the heap for every row would slow the collector's barrier.
+	packer, files, reached, record := p.Packer(), w.files[side], make([]int, 0, mostPartitions), make([]byte, 0, 256)
+	// Each partition has a list of the entries that reach it alone.
+	w.next = resized(w.next, len(entries))
+	var first [mostPartitions]int16
+	for partition := range tiles.partitions {
+		first[partition] = none
+	}
+	for i := len(entries) - 1; i >= 0; i-- {
+		row := int(entries[i].ID)
+		if t.decided(side, p, row) {
+			continue
+		}
+		if reached = tiles.appendPartitions(reached[:0], entries[i].Box); len(reached) == 1 {
+			w.next[i], first[reached[0]] = first[reached[0]], int16(i)
+			continue
+		}
+		record = p.appendMoved(record[:0], packer, row, copied)
+		for k, partition := range reached {
+			if k == 1 {
+				record = appendGuest(record[:0], packer, row)
+			}
+			if err := files.Append(partition, record); err != nil {
+				return err
+			}
+		}
+	}
+	for partition, i := range first[:tiles.partitions] {
+		for ; i != none; i = w.next[i] {
+			record = p.appendMoved(record[:0], packer, int(entries[i].ID), 0)
+			if err := files.Append(partition, record); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // flush ends the writing and frees the buffers.

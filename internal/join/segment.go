@@ -82,7 +82,13 @@ func (t *team) packThrough(v *sieve, side int, parts []*part) *segment {
 	}
 	entries, filled := t.builder.Entries(starts[len(parts)]), make([][]rtree.Entry, len(parts))
 	parallel.Do(len(t.workers), len(parts), func(i int) {
-		filled[i] = v.retain(t.appendEntries(entries[starts[i]:starts[i]], side, parts[i], firstIDs[i]))
+		const sifted = 1 << 10 // rows at a time, so that those dropped never leave the cache
+		some := entries[starts[i]:starts[i]]
+		for from := 0; from < parts[i].Len(); from += sifted {
+			more := t.appendSomeEntries(some, side, parts[i], firstIDs[i], from, from+sifted)
+			some = more[:len(some)+len(v.retain(more[len(some):]))]
+		}
+		filled[i] = some
 	})
 	count := 0
 	for i, some := range filled {

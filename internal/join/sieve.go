@@ -14,13 +14,15 @@ const (
 	mostSieveCells = 64
 )
 
-// sieve has a bit set for each cell of a hashed grid that a box of some frozen
-// segments reaches. The later rows of a long input mostly meet none of those
+// sieve has a bit set for each cell of a hashed grid from which a narrow box can
+// reach a box of some frozen segments. The later rows of a long input mostly meet none of those
 // boxes, and one look here spares them being sorted and sent down the trees.
 type sieve struct {
-	grid  tiling
-	words []uint64
-	shift uint
+	grid tiling
+	// narrow is the most width and height of a box that its low corner speaks for.
+	narrow float64
+	words  []uint64
+	shift  uint
 }
 
 // newSieve returns nil if the segments' boxes are too unlike the samples for a grid to tell much.
@@ -29,15 +31,17 @@ func newSieve(segments []*segment, samples [2]sample) *sieve {
 	for _, s := range segments {
 		entries += s.tree.Len()
 	}
-	side := 2 * max(samples[0].commonWidth(), samples[1].commonWidth())
-	if !(side > 0 && 1/side > 0) {
+	narrow := 1.125 * max(samples[0].commonWidth(), samples[1].commonWidth())
+	if !(narrow > 0 && 1/narrow > 0) {
 		return nil
 	}
 	size := max(bits.Len(uint(entries*sieveBits))-1, 6)
-	v := &sieve{grid: tiling{tilesPerUnit: 1 / side}, words: make([]uint64, 1<<size/64), shift: uint(64 - size)}
+	v := &sieve{grid: tiling{tilesPerUnit: 1 / (1.5 * narrow)}, narrow: narrow, words: make([]uint64, 1<<size/64), shift: uint(64 - size)}
 	for _, s := range segments {
 		for i := range s.tree.Len() {
 			box := s.tree.Entry(i).Box
+			// The excess covers the rounding of a width.
+			box = rtree.Outward(float64(box.MinX)-narrow*1.001, float64(box.MinY)-narrow*1.001, float64(box.MaxX), float64(box.MaxY))
 			if v.grid.tilesUnder(box) > mostSieveCells {
 				return nil
 			}
@@ -69,11 +73,6 @@ func (v *sieve) bitOf(x, y int64) uint64 {
 	return block ^ uint64(x&7<<3|y&7)
 }
 
-func (v *sieve) has(x, y int64) uint64 {
-	bit := v.bitOf(x, y)
-	return v.words[bit/64] >> (bit % 64) & 1
-}
-
 func (v *sieve) bytes() int64 {
 	if v == nil {
 		return 0
@@ -89,11 +88,14 @@ func (v *sieve) retain(entries []rtree.Entry) []rtree.Entry {
 	kept := 0
 	for i := range entries {
 		entry := &entries[i]
-		fromX, toX, fromY, toY := v.grid.tile(entry.MinX), v.grid.tile(entry.MaxX), v.grid.tile(entry.MinY), v.grid.tile(entry.MaxY)
-		if toX-fromX > 1 || toY-fromY > 1 || v.has(fromX, fromY)|v.has(toX, fromY)|v.has(fromX, toY)|v.has(toX, toY) != 0 {
-			entries[kept] = *entry
-			kept++
+		bit := v.bitOf(v.grid.tile(entry.MinX), v.grid.tile(entry.MinY))
+		met := int(v.words[bit/64] >> (bit % 64) & 1)
+		if !(float64(entry.MaxX)-float64(entry.MinX) <= v.narrow && float64(entry.MaxY)-float64(entry.MinY) <= v.narrow) {
+			met = 1
 		}
+		// With no branch on the bit, many fetches are under way at once.
+		entries[kept] = *entry
+		kept += met
 	}
 	return entries[:kept]
 }

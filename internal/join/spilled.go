@@ -55,7 +55,9 @@ func (l *loader) add(record []byte) {
 	if l.skip != nil && l.skip(record[0], rows.PackedNumber(record[1+size:])) {
 		return
 	}
-	l.marks, l.matches = append(l.marks, record[0]), append(l.matches, uint32(matches))
+	// Apart, each of these stores only a length.
+	l.marks = append(l.marks, record[0])
+	l.matches = append(l.matches, uint32(matches))
 	l.unpacker.Add(record[1+size:])
 }
 

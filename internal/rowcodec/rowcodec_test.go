@@ -104,3 +104,29 @@ func BenchmarkInt64(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*n), "ns/row")
 }
+
+func TestFlatRowsComeBack(t *testing.T) {
+	mem, random := arrowtest.Allocator(t), rand.New(rand.NewPCG(2, 1))
+	for _, typ := range arrowtest.Types() {
+		types := []arrow.DataType{arrow.PrimitiveTypes.Int64, arrow.PrimitiveTypes.Float32, typ, arrow.PrimitiveTypes.Uint8}
+		var columns []arrow.Array
+		for _, typ := range types {
+			columns = append(columns, arrowtest.Random(mem, random, typ, 25))
+		}
+		var data []byte
+		var starts, ends []int
+		for _, row := range encode(columns...) {
+			data = append(data, "gap"...)
+			starts, ends, data = append(starts, len(data)), append(ends, len(data)+len(row)), append(data, row...)
+		}
+		decoded, err := rowcodec.DecodeFlat(mem, types, data, starts, ends)
+		if err != nil {
+			t.Fatalf("%s: %v", typ, err)
+		}
+		for c, column := range columns {
+			checkSame(t, decoded[c], column)
+			decoded[c].Release()
+			column.Release()
+		}
+	}
+}

@@ -45,13 +45,12 @@ func PackedNumber(packed []byte) int64 {
 type Unpacker struct {
 	Side *Side
 
-	data []byte
-	ends []int
-	rows [][]byte
+	data         []byte
+	ends, starts []int
 }
 
 // unpackerOverhead is what an Unpacker holds for a row beside its bytes.
-const unpackerOverhead = 8 + 24
+const unpackerOverhead = 8 + 8 + 24
 
 // Add copies a packed row.
 func (u *Unpacker) Add(packed []byte) {
@@ -75,8 +74,8 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 	numbers := make([]int64, len(u.ends))
 	var times []int64
 	var ids []uint64
-	u.rows = slices.Grow(u.rows[:0], len(u.ends))[:len(u.ends)]
-	start, data, rests := 0, u.data, u.rows
+	u.starts = slices.Grow(u.starts[:0], len(u.ends))[:len(u.ends)]
+	start, data, starts := 0, u.data, u.starts
 	for row, end := range u.ends {
 		number, size := binary.Uvarint(data[start:end])
 		rest := data[start+size : end]
@@ -89,10 +88,10 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 		if shapes != nil {
 			rest = shapes.Unpack(rest)
 		}
-		numbers[row], rests[row], start = int64(number), rest, end
+		numbers[row], starts[row], start = int64(number), end-len(rest), end
 	}
+	columns, err := rowcodec.DecodeFlat(mem, u.Side.keptTypes(), data, starts, u.ends)
 	u.data, u.ends = u.data[:0], u.ends[:0]
-	columns, err := rowcodec.Decode(mem, u.Side.keptTypes(), u.rows)
 	if err != nil {
 		return nil, err
 	}
