@@ -2,9 +2,15 @@ package arrowio_test
 
 import (
 	"context"
+	"encoding/hex"
+	"errors"
 	"log"
 	"os"
 	"strings"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/arrowio"
 	"github.com/nearjoin/nearjoin/flow"
@@ -36,4 +42,24 @@ func Example() {
 	// Output:
 	// zip,geometry
 	// 00501,POINT (-73 41)
+}
+
+func ExampleGeometryField() {
+	schema := arrow.NewSchema([]arrow.Field{arrowio.GeometryField("place", "EPSG:4326")}, nil)
+	builder := array.NewRecordBuilder(memory.DefaultAllocator, schema)
+	defer builder.Release()
+	point, _ := hex.DecodeString("0101000000000000000000f03f0000000000000040")
+	builder.Field(0).(*array.BinaryBuilder).Append(point)
+	record := builder.NewRecord()
+	defer record.Release()
+
+	writer, err := arrowio.NewWriter(os.Stdout, schema, arrowio.WriteOptions{Format: arrowio.JSONLines})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer writer.Release()
+	if err := errors.Join(writer.Write(record), writer.Finish()); err != nil {
+		log.Panic(err)
+	}
+	// Output: {"place":{"type":"Point","coordinates":[1,2]}}
 }

@@ -7,10 +7,10 @@ type Span struct{ Start, End uint32 }
 
 // Column is every Stride-th of some spans, which all lie within Text.
 //
-// Floats, Ints and Doubtful take the short decimals in one loop, where the processor has a
-// kernel for that: up to 16 bytes, of digits with perhaps a minus and a point.
-// They return the rows that are left for the caller to take one by one, which
-// may be all, and reuse room for the list.
+// Floats, Ints and Doubtful take the usual decimals in one loop, where the
+// processor has a kernel for that: up to 19 digits, with perhaps a minus and a
+// point. They return the rows that are left for the caller to take one by one,
+// which may be all, and reuse room for the list.
 type Column struct {
 	Text         []byte
 	Spans        []Span

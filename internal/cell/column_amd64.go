@@ -4,10 +4,11 @@ package cell
 
 import "golang.org/x/sys/cpu"
 
+// Every processor with these also has LZCNT.
 var hasKernels = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
-// lastBytes has, from byte n on, a mask that keeps the last n bytes of 16.
-var lastBytes = [4]uint64{2: ^uint64(0), 3: ^uint64(0)}
+// lastBytes has, from byte n on, a mask that keeps the last n bytes of 32.
+var lastBytes = [8]int64{4: -1, -1, -1, -1}
 
 // pointPlace is what follows from the place of a point among the last 16 bytes of a number.
 type pointPlace struct {

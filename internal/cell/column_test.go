@@ -39,24 +39,24 @@ func TestColumnAgreesWithStrconv(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 100_000 {
 		alphabet := []string{"0123456789", "0000000001", "0159.-e/: \xB0"}[random.IntN(3)]
-		value := make([]byte, random.IntN(18))
+		value := make([]byte, random.IntN(18+16*random.IntN(2)))
 		for i := range value {
 			value[i] = alphabet[random.IntN(len(alphabet))]
 		}
 		if random.IntN(3) > 0 {
 			value = slices.Insert(value, random.IntN(1+random.IntN(len(value)+1)), '.')
 		}
-		checkColumn(t, strings.Repeat("1.-", random.IntN(9)), "-"[:random.IntN(2)]+string(value))
+		checkColumn(t, strings.Repeat("1.-", random.IntN(14)), "-"[:random.IntN(2)]+string(value))
 	}
-	for _, value := range []string{"0", "-0", "-122.419416", "9007199254740993", "0.00000000000001"} {
-		if checkColumn(t, strings.Repeat("9", 16), value) != hasKernels {
+	for _, value := range []string{"0", "-0", "-122.419416", "9007199254740993", "0.00000000000001", "-122.41941550000001", "9007199254740993.0"} {
+		if checkColumn(t, strings.Repeat("9", 32), value) != hasKernels {
 			t.Errorf("%q is left to the caller", value)
 		}
 	}
 }
 
 func FuzzColumn(f *testing.F) {
-	for _, seed := range []string{"-", "-0", "01", "1.", "-.5", "-0.50", "0.0000001", "0.000001", "1.2.3", "1234567890123456"} {
+	for _, seed := range []string{"-", "-0", "01", "1.", "-.5", "-0.50", "0.0000001", "0.000001", "1.2.3", "1234567890123456", "0.12345678901234567"} {
 		f.Add("0123456789.-12345", seed)
 	}
 	f.Fuzz(func(t *testing.T, before, value string) { checkColumn(t, before, value) })

@@ -43,11 +43,6 @@ func storedWKB(column arrow.Array) RowAppender {
 	return func(dst []byte, row int) ([]byte, error) { return append(dst, bytesAt(column, row)...), nil }
 }
 
-// AppendWKB is ToWKB for a single row.
-func AppendWKB(dst []byte, column arrow.Array, encoding Encoding, row int) ([]byte, error) {
-	return ToWKB(column, encoding)(dst, row)
-}
-
 // Text reads any column as text, with geometry as WKT. The result is for one goroutine.
 func Text(field arrow.Field, column arrow.Array) RowAppender {
 	info, isGeometry := Describe(field)

@@ -91,11 +91,7 @@ func (b *builder) set(s *jsonscan.Scanner, row int) error {
 	case b.kind == kindGeometry:
 		return b.appendGeometry(s, first)
 	case b.kind == kindBool && (first == 't' || first == 'f'):
-		s.Bool()
-		b.valid, b.data = append(b.valid, 1), append(b.data, 0)
-		if first == 't' {
-			b.data[row] = 1
-		}
+		b.addBool(s.Bool())
 		return nil
 	case b.kind == kindList && first == '[':
 		return b.appendList(s)
@@ -112,19 +108,22 @@ func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
 	if row != len(b.valid) {
 		b.resize(row)
 	}
-	switch isString := value.Kind == jsonscan.PlainString; {
+	switch {
+	case value.Kind == jsonscan.PlainNull:
 	case b.kind <= kindMixed:
 		b.data = append(b.data, text[value.Start:value.End]...)
 		b.endBytes()
-	case b.kind == kindFloat && !isString:
+	case b.kind == kindFloat && (value.Kind == jsonscan.PlainFraction || value.Kind == jsonscan.PlainInteger):
 		// ScanFloat is faster with room after the number, which ends within the text.
 		number, _ := cell.ScanFloat(text[value.Start:cap(text)])
 		b.addBits(int64(math.Float64bits(number)))
 	case b.kind == kindInt && value.Kind == jsonscan.PlainInteger:
 		number, _ := cell.ScanInt(text[value.Start:])
 		b.addBits(number)
+	case b.kind == kindBool && value.Kind == jsonscan.PlainBool:
+		b.addBool(text[value.Start] == 't')
 	default:
-		if isString {
+		if value.Kind == jsonscan.PlainString {
 			value.Start, value.End = value.Start-1, value.End+1
 		}
 		var s jsonscan.Scanner
@@ -136,6 +135,15 @@ func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
 
 func (b *builder) misfit(value []byte) error {
 	return fmt.Errorf("%.40s does not fit the type %s that earlier rows gave (--as-text keeps every value as text)", value, b.field.Type)
+}
+
+func (b *builder) addBool(value bool) {
+	var flag byte
+	if value {
+		flag = 1
+	}
+	b.valid = append(b.valid, 1)
+	b.data = append(b.data, flag)
 }
 
 func (b *builder) addBits(bits int64) {

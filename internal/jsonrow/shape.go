@@ -39,7 +39,9 @@ const (
 	maxNestedDepth  = 16
 )
 
-var plainSeen = [...]seen{jsonscan.PlainInteger: seenInteger, jsonscan.PlainFraction: seenFraction}
+var plainSeen = [...]seen{
+	jsonscan.PlainInteger: seenInteger, jsonscan.PlainFraction: seenFraction, jsonscan.PlainBool: seenBool, jsonscan.PlainNull: 0,
+}
 
 // shape sums up the values found at one place in the rows.
 type shape struct {

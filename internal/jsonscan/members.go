@@ -44,6 +44,8 @@ const (
 	PlainString   PlainKind = iota // without escapes
 	PlainInteger                   // of at most 15 digits, so a float64 holds it too
 	PlainFraction                  // the same, with a point and any digits after it
+	PlainBool
+	PlainNull
 )
 
 // Plain is a value found by PlainMembers.
@@ -83,7 +85,7 @@ func (s *Scanner) anyMembers(names []Name, out []Plain) int {
 				break
 			}
 			out[n], i = Plain{int32(i + 1), int32(end), PlainString}, end+1
-		} else if out[n] = plainNumber(t, i); out[n].End > 0 {
+		} else if out[n] = plainBare(t, i); out[n].End > 0 {
 			i = int(out[n].End)
 		} else {
 			break
@@ -95,7 +97,21 @@ func (s *Scanner) anyMembers(names []Name, out []Plain) int {
 	return n
 }
 
-// plainNumber returns the zero Plain if no plain number is at start.
+// plainBare returns the zero Plain if no plain value without quotes is at start.
+func plainBare(t []byte, start int) Plain {
+	if rest := t[start:]; len(rest) > 0 && rest[0] >= 'f' {
+		for _, word := range [...]struct {
+			text string
+			kind PlainKind
+		}{{"null", PlainNull}, {"true", PlainBool}, {"false", PlainBool}} {
+			if n := len(word.text); len(rest) > n && string(rest[:n]) == word.text {
+				return Plain{int32(start), int32(start + n), word.kind}
+			}
+		}
+	}
+	return plainNumber(t, start)
+}
+
 func plainNumber(t []byte, start int) Plain {
 	first := start
 	if first < len(t) && t[first] == '-' {

@@ -60,7 +60,7 @@ name:
 
 value:
 	CMPL CX, $'"'
-	JNE  number
+	JNE  bare
 	INCQ AT
 	MOVL AT, Plain_Start(OUT)
 
@@ -93,9 +93,28 @@ quote:
 	JLT  taken
 	JMP  done
 
-number:
+word:
+	MOVL (BYTES)(AT*1), AX
+	MOVL $4, BX
+	MOVB $const_PlainNull, Plain_Kind(OUT)
+	CMPL AX, $0x6C6C756E // null
+	JEQ  end
+	MOVB $const_PlainBool, Plain_Kind(OUT)
+	CMPL AX, $0x65757274 // true
+	JEQ  end
+	INCL BX
+	CMPL CX, $'f'
+	JNE  done
+	CMPL 1(BYTES)(AT*1), $0x65736C61 // alse
+	JEQ  end
+	JMP  done
+
+bare:
+	MOVL AT, Plain_Start(OUT)
+	CMPL CX, $'f'
+	JAE  word
+
 	// AX: the bytes that are no digits, but for a minus. BX: the first of them.
-	MOVL      AT, Plain_Start(OUT)
 	XORL      R13, R13
 	CMPL      CX, $'-'
 	SETEQ     R13

@@ -26,7 +26,7 @@ func checkKernel(t *testing.T, text, beyond string) int {
 }
 
 func TestTheKernelAgreesWithItsTwin(t *testing.T) {
-	pieces := []string{"0", "1", "-", ".", "12.5", "1234567", "1234567", "e", "E", " ", `"`, `"é"`, `"` + longName + `"`, `"\n"`, "\"\t\""}
+	pieces := []string{"0", "1", "-", ".", "12.5", "1234567", "1234567", "e", "E", "null", "true", "false", "fals", "xalse", " ", `"`, `"é"`, `"` + longName + `"`, `"\n"`, "\"\t\""}
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 50_000 {
 		text := ""

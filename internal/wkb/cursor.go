@@ -92,9 +92,6 @@ type Cursor struct {
 // NewCursor returns a cursor at the start of b.
 func NewCursor(b []byte) Cursor { return Cursor{rest: b} }
 
-// Err returns the first error met.
-func (c *Cursor) Err() error { return c.err }
-
 func (c *Cursor) fail(err error) {
 	if c.err == nil {
 		c.err = err
