@@ -18,10 +18,13 @@ import (
 // take a row back, and absent members cost nothing until the next value.
 type builder struct {
 	*layout
-	valid    []byte  // 0 or 1 for each row
-	numbers  []int64 // or the bits of floats
-	data     []byte  // text, WKB, or 0 or 1 for each bool
-	offsets  []int32
+	valid   []byte  // 0 or 1 for each row
+	numbers []int64 // or the bits of floats
+	data    []byte  // text, WKB, or 0 or 1 for each bool
+	offsets []int32
+	// unread places in data the plain numbers that follow numbers. They are read faster together.
+	unread   []cell.Span
+	left     []int32
 	children []*builder
 	checked  []byte // the last statement of a CRS that was found to agree
 }
@@ -42,6 +45,7 @@ func (b *builder) resize(rows int) {
 	b.valid = resized(b.valid, rows, 0)
 	switch b.kind {
 	case kindInt, kindFloat:
+		b.readNumbers()
 		b.numbers = resized(b.numbers, rows, 0)
 	case kindBool:
 		b.data = resized(b.data, rows, 0)
@@ -103,36 +107,6 @@ func (b *builder) set(s *jsonscan.Scanner, row int) error {
 	return b.misfit(s.Skip())
 }
 
-// setPlain is set for a value that has been scanned.
-func (b *builder) setPlain(text []byte, value jsonscan.Plain, row int) error {
-	if row != len(b.valid) {
-		b.resize(row)
-	}
-	switch {
-	case value.Kind == jsonscan.PlainNull:
-	case b.kind <= kindMixed:
-		b.data = append(b.data, text[value.Start:value.End]...)
-		b.endBytes()
-	case b.kind == kindFloat && (value.Kind == jsonscan.PlainFraction || value.Kind == jsonscan.PlainInteger):
-		// ScanFloat is faster with room after the number, which ends within the text.
-		number, _ := cell.ScanFloat(text[value.Start:cap(text)])
-		b.addBits(int64(math.Float64bits(number)))
-	case b.kind == kindInt && value.Kind == jsonscan.PlainInteger:
-		number, _ := cell.ScanInt(text[value.Start:])
-		b.addBits(number)
-	case b.kind == kindBool && value.Kind == jsonscan.PlainBool:
-		b.addBool(text[value.Start] == 't')
-	default:
-		if value.Kind == jsonscan.PlainString {
-			value.Start, value.End = value.Start-1, value.End+1
-		}
-		var s jsonscan.Scanner
-		s.Reset(text[value.Start:value.End])
-		return b.set(&s, row)
-	}
-	return nil
-}
-
 func (b *builder) misfit(value []byte) error {
 	return fmt.Errorf("%.40s does not fit the type %s that earlier rows gave (--as-text keeps every value as text)", value, b.field.Type)
 }
@@ -147,6 +121,7 @@ func (b *builder) addBool(value bool) {
 }
 
 func (b *builder) addBits(bits int64) {
+	b.readNumbers()
 	b.valid = append(b.valid, 1)
 	b.numbers = append(b.numbers, bits)
 }
@@ -228,6 +203,7 @@ func (b *builder) finish(rows int, allocator memory.Allocator) arrow.ArrayData {
 	childRows := rows
 	switch b.kind {
 	case kindInt, kindFloat:
+		b.readNumbers()
 		buffers = append(buffers, buffer(arrow.GetBytes(b.numbers), allocator))
 	case kindBool:
 		buffers = append(buffers, bitmap(b.data, allocator))

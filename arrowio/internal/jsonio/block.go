@@ -7,15 +7,16 @@ import (
 	"sync"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 
 // block is the text of consecutive rows, for one worker.
 type block struct {
 	text  []byte
-	ends  []uint32 // of each row in text
-	lines []int64  // where each row starts
-	first int64    // the number of the first row
+	spans []cell.Span // of each row in text
+	lines []int64     // where each row starts
+	first int64       // the number of the first row
 	// sharesLines is set where a line number would not tell the rows apart.
 	sharesLines bool
 	// inDocument is set where a row that is not JSON puts all that follows in doubt.
@@ -28,7 +29,7 @@ type blockPool struct{ pool sync.Pool }
 
 func (p *blockPool) get(size int) *block {
 	if b, ok := p.pool.Get().(*block); ok {
-		*b = block{text: b.text[:0], ends: b.ends[:0], lines: b.lines[:0]}
+		*b = block{text: b.text[:0], spans: b.spans[:0], lines: b.lines[:0]}
 		return b
 	}
 	return &block{text: make([]byte, 0, size)}
@@ -38,25 +39,20 @@ func (p *blockPool) put(b *block) { p.pool.Put(b) }
 
 // add copies a row in. Only a first row may outgrow the text.
 func (b *block) add(row []byte, line int64) {
-	if start := len(b.text); len(row) <= cap(b.text)-start {
-		b.text = b.text[:start+len(row)] // unlike append, this needs no write barrier
-		copy(b.text[start:], row)
-	} else {
-		b.text = append(b.text, row...)
-	}
-	b.ends = append(b.ends, uint32(len(b.text)))
+	b.place(len(b.text), len(row), line)
+	b.text = append(b.text, row...)
+}
+
+// place lists a row whose text the caller adds.
+func (b *block) place(start, length int, line int64) {
+	b.spans = append(b.spans, cell.Span{Start: uint32(start), End: uint32(start + length)})
 	b.lines = append(b.lines, line)
 }
 
-func (b *block) row(i int) []byte {
-	if i == 0 {
-		return b.text[:b.ends[0]]
-	}
-	return b.text[b.ends[i-1]:b.ends[i]]
-}
+func (b *block) row(i int) []byte { return b.text[b.spans[i].Start:b.spans[i].End] }
 
 func (b *block) rows(yield func(int, []byte) bool) {
-	for i := 0; i < len(b.ends) && yield(i, b.row(i)); i++ {
+	for i := 0; i < len(b.spans) && yield(i, b.row(i)); i++ {
 	}
 }
 

@@ -81,19 +81,27 @@ func (f *framer) lines() {
 	}
 }
 
-// takeWholeLines is the fast path of lines, for objects that are wholly in the window.
+// takeWholeLines is the fast path of lines. It copies at once the objects that
+// are wholly in the window, as long as the open block has room for yet another.
 func (f *framer) takeWholeLines() {
-	text := f.text
-	for len(text) > 1 && text[0] == '\n' && text[1] == '{' {
-		end := bytes.IndexByte(text[1:], '\n') + 1
-		if end == 0 {
+	b := f.open
+	if b == nil {
+		return
+	}
+	text, taken, line := f.text[:max(0, min(len(f.text), f.blockBytes-len(b.text)))], 0, f.line
+	for len(b.spans)+1 < f.blockRows && taken+1 < len(text) && text[taken] == '\n' && text[taken+1] == '{' {
+		start := taken + 1
+		length := bytes.IndexByte(text[start:], '\n')
+		if length < 0 {
 			break
 		}
-		f.line++
-		f.add(withoutReturn(text[1:end]))
-		text = text[end:]
+		line, taken = line+1, start+length
+		b.place(len(b.text)+start, len(withoutReturn(text[start:taken])), line)
 	}
-	f.text = text
+	if taken > 0 {
+		b.text = append(b.text, text[:taken]...)
+		f.text, f.rows, f.line, f.lastLine = f.text[taken:], f.rows+line-f.line, line, line
+	}
 }
 
 func withoutReturn(line []byte) []byte {
@@ -174,7 +182,7 @@ func (f *framer) add(row []byte) {
 	b.add(row, f.line)
 	b.sharesLines, f.lastLine = b.sharesLines || f.line == f.lastLine, f.line
 	b.inDocument, b.inCollection = f.inDocument, f.inCollection
-	if len(b.ends) >= f.blockRows {
+	if len(b.spans) >= f.blockRows {
 		f.flush()
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/big"
+	"math/rand/v2"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -65,6 +67,34 @@ func FuzzValuesSurvive(f *testing.F) {
 			t.Fatalf("%s came back as %s, %v, %q", rows, o.text, o.err, o.bad)
 		}
 	})
+}
+
+// Plain values are stored by another way than the rest, and numbers some rows late.
+func TestPlainAndOtherValuesKeepTheirRows(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var text strings.Builder
+	var rows []string
+	for i := range 5000 {
+		number := strconv.FormatFloat(random.NormFloat64()*100, 'f', random.IntN(22), 64)
+		row := fmt.Sprintf(`{"i":%d,"f":%s,"b":%t,"s":"%s"`, i-99, number+".5"[:2-2*strings.Count(number, ".")], i%3 == 0, strings.Repeat("é", i%20))
+		if i%1000 > 600 {
+			row += []string{"", `,"f":1e-3`, `,"i":null,"s":null`, `,"i":7,"f":2`, `,"i":1234567890123456789`, `,"b":null,"s":"\n"`, `,"b":`}[random.IntN(7)]
+		}
+		if row += "}"; json.Valid([]byte(row)) {
+			rows = append(rows, row)
+		}
+		text.WriteString(row + []string{"\n", "\r\n"}[i/7%2])
+	}
+	o := trial{}.run(t, text.String())
+	got := strings.Split(o.text, "\n")
+	if o.err != nil || len(got) != len(rows)+1 || len(o.bad) != 5000-len(rows) {
+		t.Fatalf("got %d rows, %d bad ones and %v, want %d rows", len(got)-1, len(o.bad), o.err, len(rows))
+	}
+	for i, row := range rows {
+		if !sameValue(parse(t, got[i]), parse(t, row)) {
+			t.Fatalf("%s came back as %s", row, got[i])
+		}
+	}
 }
 
 func parse(t *testing.T, text string) (value any) {

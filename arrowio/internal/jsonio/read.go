@@ -72,7 +72,7 @@ func (r *reader) decode(decoder *jsonrow.Decoder, b *block) (d decoded) {
 	}
 	d.unknown = decoder.Unknown()
 	if decoder.Len() > 0 {
-		d.batch = flow.Batch{Record: decoder.Record(r.options.Allocator), Origin: without(origin, len(b.ends), left)}
+		d.batch = flow.Batch{Record: decoder.Record(r.options.Allocator), Origin: without(origin, len(b.spans), left)}
 	}
 	return d
 }
