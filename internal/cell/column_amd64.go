@@ -8,15 +8,21 @@ import "golang.org/x/sys/cpu"
 var hasKernels = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
 // lastBytes has, from byte n on, a mask that keeps the last n bytes of 32.
+//
+//nolint:unused // the kernels read it
 var lastBytes = [8]int64{4: -1, -1, -1, -1}
 
 // pointPlace is what follows from the place of a point among the last 16 bytes of a number.
+//
+//nolint:unused // the kernels read it
 type pointPlace struct {
 	closeUp  [16]byte   // the shuffle that drops the point
 	divisors [2]float64 // without a minus, and with one
 }
 
 // pointPlaces ends with the entry for no point.
+//
+//nolint:unused // the kernels read it
 var pointPlaces = func() (places [17]pointPlace) {
 	const zero = 0x80
 	for point := range places {

@@ -52,7 +52,10 @@ func (b *block) place(start, length int, line int64) {
 func (b *block) row(i int) []byte { return b.text[b.spans[i].Start:b.spans[i].End] }
 
 func (b *block) rows(yield func(int, []byte) bool) {
-	for i := 0; i < len(b.spans) && yield(i, b.row(i)); i++ {
+	for i := range b.spans {
+		if !yield(i, b.row(i)) {
+			return
+		}
 	}
 }
 
