@@ -52,7 +52,7 @@ func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
 		points[i], all = chunk.Shapes.Points()
 		x.points = x.points && all
 	}
-	centres := make([]geom.Point, (len(refs) + fanout - 1) / fanout * fanout)
+	centres := make([]geom.Point, (len(refs)+fanout-1)/fanout*fanout)
 	curvesort.Sort(b.workers, centres[:len(refs)], x.refs, func(from int, centres []geom.Point, theirs []rows.Ref) {
 		copy(theirs, refs[from:])
 		for i, ref := range theirs {

@@ -31,7 +31,7 @@ type lanes struct {
 	// least has each lane's least tags in order: one more than are wanted, which shows a tie.
 	least [mostRanks + 1]tags
 	// passed is scratch space for a leaf's points, and for padding them to a multiple of four.
-	passed [fanout + 3]tags
+	passed [fanout + 3]tags //nolint:unused // only the assembly uses it
 }
 
 func (l *lanes) reset(want int, none int32) {
