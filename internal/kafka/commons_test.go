@@ -2,6 +2,7 @@ package kafka_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -87,6 +88,41 @@ func TestLendersLetGoOfOldRows(t *testing.T) {
 	p.Send(p.topics[0], 0, stroke("wide", 0, 100, second))
 	p.source.UntilEnd = true
 	p.start().finish().awaitRow("wide,1")
+}
+
+func TestLendersKeepWhatAStuckOwnerWillNeed(t *testing.T) {
+	t.Parallel()
+	p, second := counting(t), 1000
+	joiners, stuck, other := p.source.Group+"-shuffle", p.start(), p.start()
+	stuck.until("two workers", func() bool {
+		groups, _ := p.Admin.DescribeGroups(t.Context(), joiners)
+		return groups[joiners].State == "Stable" && len(groups[joiners].Members) == 2
+	})
+	advance := func() {
+		second += 10
+		p.tick(0, second)
+		p.tick(1, second)
+	}
+	p.Send(p.topics[0], 0, stroke("first", 0, 100, second))
+	advance()
+	isOwner := func(r *run) bool { return slices.Contains(r.noted("row"), "first,0") }
+	if eventually(t, "the owner of partition 0", func() bool { return isOwner(stuck) || isOwner(other) }); isOwner(other) {
+		stuck, other = other, stuck
+	}
+	func() {
+		stuck.mutex.Lock() // which holds up its sink
+		defer stuck.mutex.Unlock()
+		defer stuck.cancel()
+		for x := range 20 {
+			p.Send(p.topics[1], 0, stroke("partner", float64(5*x), float64(5*x), second))
+		}
+		p.Send(p.topics[0], 0, stroke("wide", 0, 100, second))
+		for moves, last := 0, int64(0); moves < 6; moves++ {
+			other.until("the other worker to move on", func() bool { advance(); return p.stored(joiners, p.options.Shuffle, 1).Replay > last })
+			last = p.stored(joiners, p.options.Shuffle, 1).Replay
+		}
+	}()
+	other.awaitRow("wide,20")
 }
 
 func TestPointGeometryIsNotCopiedToOnePartition(t *testing.T) {

@@ -57,8 +57,8 @@ func newVictim(t *testing.T, binary, how string, toFolder bool, flags ...string)
 	// Events are close enough for a window's rows to overflow the smallest budget.
 	v := &victim{pairing: newPairing(t, how), binary: binary, how: how, flags: flags, events: randomEvents(seed, (kills+1)*eventsPerRound, 0.3)}
 	columns := "id_left,id_right"
-	if how == "count" {
-		columns = "id,matches"
+	if how == "count" { // of lines, far enough apart for every round to settle some
+		columns, v.events = "id,matches", asLines(randomEvents(seed, len(v.events), 3), 2500)
 	}
 	v.flags = append(v.flags, "--how", how, "--distance", v.options.Distance, "--time", "t", "--window", v.options.Window, "--lateness", v.options.Lateness,
 		"--select", columns, "--group", v.source.Group, "--session-timeout", "2s", "--spill-dir", t.TempDir(), "--idle", "1h")

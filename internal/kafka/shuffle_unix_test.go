@@ -16,9 +16,6 @@ func TestShuffledWorkersAreAddedFrozenAndKilled(t *testing.T) {
 			words := strings.Fields(name)
 			v := newVictim(t, binary, words[0], false, words[1:]...)
 			v.flags, v.events = append(v.flags, "--shuffle", v.Topic("shuffle", 8)), v.events[:(kills+1)*2000]
-			if v.how == "count" {
-				v.events = asLines(v.events, 3000)
-			}
 			round := 0
 			// during does something to the group while a round of input arrives, and waits for that to show.
 			during := func(survivor *process, change func()) {

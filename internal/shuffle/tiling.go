@@ -66,16 +66,16 @@ func (r *Routes) Draw(sample []Extent) Tiling {
 	}
 	tiling, reach := Tiling{Width: r.Tiling.Width}, r.reach(sizes)
 	for side := range sizes {
-		if r.mayBeWide(side) {
+		if r.mayBeWide(side) && (side == 0 || !r.Self) {
 			tiling.Margin = max(tiling.Margin, marginFor(sizes[side], reach))
 		}
 	}
-	switch generous := reach + tiling.Margin/2; {
+	switch {
 	case tiling.Width > 0:
 	case r.Telling(len(sample)):
-		tiling.Width = r.bestWidth(sample, Tiling{widest * generous, tiling.Margin}, narrowest*reach)
+		tiling.Width = r.bestWidth(sample, Tiling{widest * (reach + tiling.Margin/2), tiling.Margin}, narrowest*reach)
 	default:
-		tiling.Width = wary * generous
+		tiling.Width = wary * max(reach, tiling.Margin/2)
 	}
 	return tiling
 }
@@ -100,7 +100,7 @@ func (r *Routes) reach(sizes [2][]float64) float64 {
 // marginFor allows for shapes twice as large as the small ones seen, or for modest ones if there is nothing to go by.
 func marginFor(sorted []float64, reach float64) float64 {
 	if len(sorted) == 0 {
-		return reach
+		return reach / 2
 	}
 	small, _ := slices.BinarySearch(sorted, largestSmall*reach)
 	if small == 0 {

@@ -60,7 +60,7 @@ func TestDrawnTilesSpreadCities(t *testing.T) {
 			return centre.X + c.degrees*random.NormFloat64(), centre.Y + c.degrees*random.NormFloat64()
 		})
 		// The left side is counted, and is not known to be points.
-		r := &Routes{Deal: NewDeal(c.partitions), Metric: distance.Sphere, Distance: c.metres, Counted: [2]bool{c.sampled > 0, false}}
+		r := &Routes{Deal: NewDeal(c.partitions), Metric: distance.Sphere, Distance: c.metres, Counted: [2]bool{true, false}}
 		r.Tiling = r.Draw(sampleOf(r, points, c.sampled))
 		busiest, copies, wide := spread(r, points, c.sampled)
 		if t.Logf("%s: %+v gives %.2f times the mean and %.1f%% copies", c.name, r.Tiling, busiest, 100*copies); busiest > 1.5 || copies > c.mostCopies || wide > 0 {
