@@ -89,11 +89,16 @@ func (t *tester) measure(edge *Edge, from, to shape) (length float64, near bool)
 	return t.meter.Within(from.array, from.row, to.array, to.row, edge.Distance)
 }
 
+// meets is holds for rows whose boxes have not been compared.
+func (t *tester) meets(edge *Edge, from, to shape) bool {
+	return !edge.outOfReach(from, to) && t.holds(edge, from, to)
+}
+
 // passes applies a join's filters to a tuple.
 func (t *tester) passes(edges []Edge, filters []int, shapeOf func(input int) shape) bool {
 	for _, filter := range filters {
 		edge := &edges[filter]
-		if from, to := shapeOf(edge.From), shapeOf(edge.To); edge.outOfReach(from, to) || !t.holds(edge, from, to) {
+		if !t.meets(edge, shapeOf(edge.From), shapeOf(edge.To)) {
 			return false
 		}
 	}

@@ -28,9 +28,10 @@ type worker struct {
 	*inMemory
 	task
 	tester
-	finder  *rtree.Joiner
-	counts  joinorder.Counts
-	touched uint64 // keeps the reads that warm the cache from being optimized away
+	finder   *rtree.Joiner
+	counts   joinorder.Counts
+	verdicts verdicts
+	touched  uint64 // keeps the reads that warm the cache from being optimized away
 
 	tuple    tuple
 	block    []uint32
@@ -85,7 +86,7 @@ func (w *worker) expand(ctx context.Context, pair rtree.Pair) error {
 		l = left.fill(&w.tuple, pair.A, l)
 		for r := right.first(pair.B); r != 0; {
 			r = right.fill(&w.tuple, pair.B, r)
-			if w.counts.Expanded++; !w.passes(w.Edges, w.filters, w.shapeOf) {
+			if w.counts.Expanded++; !w.passesFilters() {
 				continue
 			}
 			if w.counts.Rows++; w.put() {
