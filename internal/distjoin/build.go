@@ -2,6 +2,8 @@ package distjoin
 
 import (
 	"math"
+	"slices"
+	"sort"
 	"unsafe"
 
 	"github.com/nearjoin/nearjoin/internal/curvesort"
@@ -42,33 +44,67 @@ func (b *builder) inSlices(count int, run func(from, to int)) {
 
 // build indexes the given rows, none of them empty. It gives nil if there are none.
 func (b *builder) build(chunks []*rows.Chunk, refs []rows.Ref) *index {
-	if len(refs) == 0 {
-		return nil
-	}
-	x := &index{metric: b.metric, chunks: chunks, refs: make([]rows.Ref, len(refs)), points: true}
-	points := make([][]geom.Point, len(chunks))
-	for i, chunk := range chunks {
-		var all bool
-		points[i], all = chunk.Shapes.Points()
-		x.points = x.points && all
-	}
-	centres := make([]geom.Point, (len(refs)+fanout-1)/fanout*fanout)
-	curvesort.Sort(b.workers, centres[:len(refs)], x.refs, func(from int, centres []geom.Point, theirs []rows.Ref) {
+	points, all := pointsOf(chunks)
+	return b.pack(&index{chunks: chunks, points: all}, len(refs), func(from int, centres []geom.Point, theirs []rows.Ref) {
 		copy(theirs, refs[from:])
 		for i, ref := range theirs {
-			if x.points {
+			if all {
 				centres[i] = points[ref.Source][ref.Row]
 			} else {
 				centres[i] = centreOf(chunks[ref.Source].Shapes, int(ref.Row))
 			}
 		}
 	})
+}
+
+// buildOnPoints is build for all rows, which spares listing them. It gives nil unless each is a point.
+func (b *builder) buildOnPoints(chunks []*rows.Chunk) *index {
+	points, all := pointsOf(chunks)
+	starts := make([]int, len(chunks)+1)
+	for i := 0; all && i < len(points); i++ {
+		all = !slices.ContainsFunc(points[i], func(p geom.Point) bool { return !p.Finite() })
+		starts[i+1] = starts[i] + len(points[i])
+	}
+	if !all {
+		return nil
+	}
+	return b.pack(&index{chunks: chunks, points: true}, starts[len(chunks)], func(from int, centres []geom.Point, refs []rows.Ref) {
+		source := sort.SearchInts(starts, from+1) - 1
+		for row := from - starts[source]; len(refs) > 0; source, row = source+1, 0 {
+			count := copy(centres, points[source][row:])
+			for i := range refs[:count] {
+				refs[i] = rows.Ref{Source: int32(source), Row: int32(row + i)}
+			}
+			centres, refs = centres[count:], refs[count:]
+		}
+	})
+}
+
+// pointsOf gives each chunk's points, if all rows are points or empty.
+func pointsOf(chunks []*rows.Chunk) (points [][]geom.Point, all bool) {
+	points = make([][]geom.Point, len(chunks))
+	for i, chunk := range chunks {
+		if points[i], all = chunk.Shapes.Points(); !all {
+			break
+		}
+	}
+	return points, all
+}
+
+// pack completes an index with so many rows, whose centres are read.
+func (b *builder) pack(x *index, count int, read curvesort.Reader[rows.Ref]) *index {
+	if count == 0 {
+		return nil
+	}
+	x.metric, x.refs = b.metric, make([]rows.Ref, count)
+	centres := make([]geom.Point, (count+fanout-1)/fanout*fanout)
+	curvesort.Sort(b.workers, centres[:count], x.refs, read)
 	if x.points && b.metric != distance.Sphere {
-		b.raise(x, b.transpose(centres, len(refs)))
+		b.raise(x, b.transpose(centres, count))
 		return x
 	}
-	entries := newLevel(b.metric, len(refs), x.points)
-	b.inSlices(len(refs), func(from, to int) {
+	entries := newLevel(b.metric, count, x.points)
+	b.inSlices(count, func(from, to int) {
 		for at := from; at < to; at++ {
 			var box distance.Cuboid
 			if x.points {

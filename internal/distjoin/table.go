@@ -67,14 +67,30 @@ func (t *Table) seal(ctx context.Context) (err error) {
 	if t.disk != nil {
 		t.index, err = t.disk.arrange(ctx)
 	} else {
-		var refs []rows.Ref
-		refs, err = t.sieve.refs(t.chunks)
-		defer t.e.reserve(int64(len(refs)) * orderPerRow)()
-		t.index = t.e.newBuilder(len(t.e.workers)).build(t.chunks, refs)
+		t.index, err = t.indexRows()
 	}
 	t.sealed = true
 	t.e.memory.Grow(t.indexBytes())
 	return err
+}
+
+func (t *Table) indexRows() (*index, error) {
+	defer t.e.reserve(int64(rowsOf(t.chunks)) * orderPerRow)()
+	builder := t.e.newBuilder(len(t.e.workers))
+	if t.sieve.filter == nil {
+		if x := builder.buildOnPoints(t.chunks); x != nil {
+			return x, nil
+		}
+	}
+	refs, err := t.sieve.refs(t.chunks)
+	return builder.build(t.chunks, refs), err
+}
+
+func rowsOf(chunks []*rows.Chunk) (count int) {
+	for _, chunk := range chunks {
+		count += chunk.Len()
+	}
+	return count
 }
 
 // indexBytes leaves out a directory, which is small and of a bounded size.
@@ -133,11 +149,7 @@ func (e *Engine) newSieve(side int) *sieve {
 
 // refs lists, in order, the rows that have geometry and meet the side's condition.
 func (s *sieve) refs(chunks []*rows.Chunk) ([]rows.Ref, error) {
-	count := 0
-	for _, chunk := range chunks {
-		count += chunk.Len()
-	}
-	refs := make([]rows.Ref, 0, count)
+	refs := make([]rows.Ref, 0, rowsOf(chunks))
 	for source, chunk := range chunks {
 		start := len(refs)
 		points, allPoints := chunk.Shapes.Points()
