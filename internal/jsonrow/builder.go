@@ -10,7 +10,6 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
-	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
 
@@ -18,13 +17,10 @@ import (
 // take a row back, and absent members cost nothing until the next value.
 type builder struct {
 	*layout
-	valid   []byte  // 0 or 1 for each row
-	numbers []int64 // or the bits of floats
-	data    []byte  // text, WKB, or 0 or 1 for each bool
-	offsets []int32
-	// unread places in data the plain numbers that follow numbers. They are read faster together.
-	unread   []cell.Span
-	left     []int32
+	valid    []byte  // 0 or 1 for each row
+	numbers  []int64 // or the bits of floats
+	data     []byte  // text, WKB, or 0 or 1 for each bool
+	offsets  []int32
 	children []*builder
 	checked  []byte // the last statement of a CRS that was found to agree
 }
@@ -45,7 +41,6 @@ func (b *builder) resize(rows int) {
 	b.valid = resized(b.valid, rows, 0)
 	switch b.kind {
 	case kindInt, kindFloat:
-		b.readNumbers()
 		b.numbers = resized(b.numbers, rows, 0)
 	case kindBool:
 		b.data = resized(b.data, rows, 0)
@@ -121,7 +116,6 @@ func (b *builder) addBool(value bool) {
 }
 
 func (b *builder) addBits(bits int64) {
-	b.readNumbers()
 	b.valid = append(b.valid, 1)
 	b.numbers = append(b.numbers, bits)
 }
@@ -203,7 +197,6 @@ func (b *builder) finish(rows int, allocator memory.Allocator) arrow.ArrayData {
 	childRows := rows
 	switch b.kind {
 	case kindInt, kindFloat:
-		b.readNumbers()
 		buffers = append(buffers, buffer(arrow.GetBytes(b.numbers), allocator))
 	case kindBool:
 		buffers = append(buffers, bitmap(b.data, allocator))

@@ -3,12 +3,14 @@ package jsonrow
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/geojson"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
@@ -26,6 +28,11 @@ type Decoder struct {
 	rows       int
 	column     int // the column at fault, or -1
 	unknown    names
+
+	plainNames []jsonscan.Name // nil if the rows cannot be plain
+	grid       grid
+	spans      []cell.Span // room for a column of the grid
+	left       []int32     // and for the rows of it that need a closer look
 }
 
 // NewDecoder returns a decoder that builds only the needed columns.
@@ -35,6 +42,9 @@ func (p *Plan) NewDecoder(needed flow.Columns) *Decoder {
 		if needed.Has(i) {
 			d.builders[i] = newBuilder(l)
 		}
+	}
+	if !p.geoJSON && !slices.ContainsFunc(d.builders, func(b *builder) bool { return b != nil && plainKinds[b.kind] == 0 }) {
+		d.plainNames = p.names.literals
 	}
 	return d
 }

@@ -91,6 +91,23 @@ func (h *shape) addMembers(s *jsonscan.Scanner, depth int) {
 	}
 }
 
+// addGrid is addMembers for plain rows.
+func (h *shape) addGrid(text []byte, g *grid) {
+	for column, f := range h.fields {
+		found := g.kinds(column)
+		for kind, seen := range plainSeen {
+			if found&(1<<kind) != 0 {
+				f.seen |= seen
+			}
+		}
+		for i := column; i < len(g.values) && found&(1<<jsonscan.PlainString) != 0; i += g.width {
+			if value := g.values[i]; value.Kind == jsonscan.PlainString {
+				f.addString(text[value.Start:value.End], 0)
+			}
+		}
+	}
+}
+
 func (h *shape) add(s *jsonscan.Scanner, depth int) {
 	switch first := s.Peek(); first {
 	case 'n':

@@ -7,7 +7,6 @@ package jsonrow
 
 import (
 	"errors"
-	"iter"
 
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
@@ -27,28 +26,41 @@ type Survey struct {
 }
 
 // NewSurvey looks at rows that are GeoJSON features or geometries, or else flat
-// objects. It leaves out malformed rows, and lists them by position. Like a
-// Decoder, it may read the spare capacity of a row.
-func NewSurvey(rows iter.Seq2[int, []byte], geoJSON bool) (_ *Survey, malformed []int) {
+// objects. It leaves out malformed rows, and lists them by position.
+func NewSurvey(rows Rows, geoJSON bool) (_ *Survey, malformed []int) {
 	v := &Survey{geoJSON: geoJSON}
-	var s jsonscan.Scanner
-	sound := true
-	for _, row := range rows {
-		if sound = v.add(&s, row); !sound {
-			break
-		}
-	}
-	if sound {
+	if v.addAll(&rows) {
 		return v, nil
 	}
 	// The start of a malformed row has left its mark, so begin again and check each first.
 	v = &Survey{geoJSON: geoJSON}
-	for i, row := range rows {
-		if checkRow(row) != nil || !v.add(&s, row) {
+	var s jsonscan.Scanner
+	for i := range rows.Spans {
+		if row := rows.Row(i); checkRow(row) != nil || !v.add(&s, row) {
 			malformed = append(malformed, i)
 		}
 	}
 	return v, malformed
+}
+
+// addAll stops at a malformed row, and reports whether there was none.
+func (v *Survey) addAll(rows *Rows) bool {
+	var s jsonscan.Scanner
+	var g grid
+	for i := 0; i < len(rows.Spans); {
+		taken := 0
+		if !v.geoJSON {
+			taken = g.scan(rows, i, v.columns.names.literals)
+		}
+		if taken > 0 {
+			v.columns.addGrid(rows.Text, &g)
+			v.rows += int64(taken)
+		} else if !v.add(&s, rows.Row(i)) {
+			return false
+		}
+		i += max(taken, 1)
+	}
+	return true
 }
 
 func (v *Survey) add(s *jsonscan.Scanner, row []byte) bool {

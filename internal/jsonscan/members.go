@@ -71,6 +71,22 @@ func (s *Scanner) PlainMembers(names []Name, out []Plain) []Plain {
 	return out[:s.anyMembers(names, out)]
 }
 
+// PlainObjects fills out, row after row, for as long as the rows are objects of
+// just these members with plain values. It returns the number of such rows.
+func PlainObjects(text []byte, rows []cell.Span, names []Name, out []Plain) int {
+	var s Scanner
+	for i, row := range rows {
+		if row.End-row.Start < 2 || text[row.Start] != '{' || text[row.End-1] != '}' {
+			return i
+		}
+		s.text, s.pos = text[:row.End], int(row.Start)+1
+		if len(s.PlainMembers(names, out[i*len(names):])) < len(names) || skipSpace(s.text, s.pos) != int(row.End)-1 {
+			return i
+		}
+	}
+	return len(rows)
+}
+
 func (s *Scanner) anyMembers(names []Name, out []Plain) int {
 	t, n := s.text, 0
 	for i := s.pos; n < len(names); i++ {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"unicode/utf8"
 
+	"github.com/nearjoin/nearjoin/internal/cell"
 	"github.com/nearjoin/nearjoin/internal/crs"
 	"github.com/nearjoin/nearjoin/internal/jsonscan"
 )
@@ -88,18 +89,20 @@ func (f *framer) takeWholeLines() {
 	if b == nil {
 		return
 	}
-	text, taken, line := f.text[:max(0, min(len(f.text), f.blockBytes-len(b.text)))], 0, f.line
-	for len(b.spans)+1 < f.blockRows && taken+1 < len(text) && text[taken] == '\n' && text[taken+1] == '{' {
+	text, taken, line := f.text[:max(0, min(len(f.text), f.blockBytes-len(b.Text)))], 0, f.line
+	for len(b.Spans)+1 < f.blockRows && taken+1 < len(text) && text[taken] == '\n' && text[taken+1] == '{' {
 		start := taken + 1
 		length := bytes.IndexByte(text[start:], '\n')
 		if length < 0 {
 			break
 		}
 		line, taken = line+1, start+length
-		b.place(len(b.text)+start, len(withoutReturn(text[start:taken])), line)
+		at := uint32(len(b.Text) + start)
+		b.Spans = append(b.Spans, cell.Span{Start: at, End: at + uint32(len(withoutReturn(text[start:taken])))})
+		b.lines = append(b.lines, line)
 	}
 	if taken > 0 {
-		b.text = append(b.text, text[:taken]...)
+		b.Text = append(b.Text, text[:taken]...)
 		f.text, f.rows, f.line, f.lastLine = f.text[taken:], f.rows+line-f.line, line, line
 	}
 }
@@ -171,7 +174,7 @@ func (f *framer) take(end int) {
 }
 
 func (f *framer) add(row []byte) {
-	if f.open != nil && len(f.open.text)+len(row) > f.blockBytes {
+	if f.open != nil && len(f.open.Text)+len(row) > f.blockBytes {
 		f.flush()
 	}
 	if f.rows++; f.open == nil {
@@ -179,10 +182,11 @@ func (f *framer) add(row []byte) {
 		f.open.first = f.rows
 	}
 	b := f.open
-	b.add(row, f.line)
+	b.Add(row)
+	b.lines = append(b.lines, f.line)
 	b.sharesLines, f.lastLine = b.sharesLines || f.line == f.lastLine, f.line
 	b.inDocument, b.inCollection = f.inDocument, f.inCollection
-	if len(b.spans) >= f.blockRows {
+	if len(b.Spans) >= f.blockRows {
 		f.flush()
 	}
 }

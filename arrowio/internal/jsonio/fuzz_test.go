@@ -3,6 +3,7 @@ package jsonio
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"math/big"
 	"math/rand/v2"
 	"strconv"
@@ -69,7 +70,7 @@ func FuzzValuesSurvive(f *testing.F) {
 	})
 }
 
-// Plain values are stored by another way than the rest, and numbers some rows late.
+// Plain values are stored by other ways than the rest, and plain rows a column at a time.
 func TestPlainAndOtherValuesKeepTheirRows(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var text strings.Builder
@@ -77,6 +78,9 @@ func TestPlainAndOtherValuesKeepTheirRows(t *testing.T) {
 	for i := range 5000 {
 		number := strconv.FormatFloat(random.NormFloat64()*100, 'f', random.IntN(22), 64)
 		row := fmt.Sprintf(`{"i":%d,"f":%s,"b":%t,"s":"%s"`, i-99, number+".5"[:2-2*strings.Count(number, ".")], i%3 == 0, strings.Repeat("é", i%20))
+		if i%50 == 7 {
+			row = fmt.Sprintf(`{"i": null, "f": null, "b": null, "s": %s `, []string{"null", `""`}[i/50%2])
+		}
 		if i%1000 > 600 {
 			row += []string{"", `,"f":1e-3`, `,"i":null,"s":null`, `,"i":7,"f":2`, `,"i":1234567890123456789`, `,"b":null,"s":"\n"`, `,"b":`}[random.IntN(7)]
 		}
@@ -94,6 +98,14 @@ func TestPlainAndOtherValuesKeepTheirRows(t *testing.T) {
 		if !sameValue(parse(t, got[i]), parse(t, row)) {
 			t.Fatalf("%s came back as %s", row, got[i])
 		}
+	}
+}
+
+func TestAMisfitAmongPlainRowsOfAPipeIsOneBadRow(t *testing.T) {
+	rows := strings.Repeat(`{"n":1.5}`+"\n", 40)
+	o := trial{live: io.MultiReader(strings.NewReader(rows), strings.NewReader(rows+`{"n":true}`+"\n"+rows))}.run(t, "")
+	if o.err != nil || o.text != rows+rows+rows || len(o.bad) != 1 || !strings.Contains(fmt.Sprint(o.bad), "line 81") {
+		t.Fatalf("got %v and %q in %s", o.err, o.bad, o.text)
 	}
 }
 

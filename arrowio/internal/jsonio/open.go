@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -61,16 +60,16 @@ func (r *reader) settle(ctx context.Context, s *scan) (rows int64, err error) {
 	if err := r.findFirstRow(ctx, s); err != nil {
 		return 0, err
 	}
-	survey, _ := jsonrow.NewSurvey(new(block).rows, r.geoJSON)
+	survey, _ := jsonrow.NewSurvey(jsonrow.Rows{}, r.geoJSON)
 	if r.input.Live {
 		s.takeArrived()
-		var arrived [][]byte
+		var arrived jsonrow.Rows
 		for _, b := range s.ahead {
-			for _, row := range b.rows {
-				arrived = append(arrived, row)
+			for i := range b.Spans {
+				arrived.Add(b.Row(i))
 			}
 		}
-		survey, _ = jsonrow.NewSurvey(slices.All(arrived), r.geoJSON) // Read reports the malformed rows
+		survey, _ = jsonrow.NewSurvey(arrived, r.geoJSON) // Read reports the malformed rows
 	} else if err := r.surveyAll(ctx, s, survey); err != nil {
 		return 0, err
 	}
@@ -125,7 +124,8 @@ func (r *reader) findFirstRow(ctx context.Context, s *scan) error {
 func (r *reader) findRowIn(b *block) (bad []*flow.RowError, found bool, err error) {
 	r.geoJSON = b.inCollection
 	origin := b.origin(r.input.Name, r.unit())
-	for i, row := range b.rows {
+	for i := range b.Spans {
+		row := b.Row(i)
 		isGeoJSON, cause := jsonrow.IsGeoJSON(row)
 		if cause == nil {
 			r.geoJSON = r.geoJSON || isGeoJSON
@@ -146,9 +146,9 @@ func (r *reader) surveyAll(ctx context.Context, s *scan, total *jsonrow.Survey) 
 	}
 	work := func(b *block) result {
 		defer r.blocks.put(b)
-		survey, malformed := jsonrow.NewSurvey(b.rows, r.geoJSON)
+		survey, malformed := jsonrow.NewSurvey(b.Rows, r.geoJSON)
 		for _, i := range malformed {
-			if err := b.documentError(r.input.Name, r.unit(), i, jsonscan.Check(b.row(i))); err != nil {
+			if err := b.documentError(r.input.Name, r.unit(), i, jsonscan.Check(b.Row(i))); err != nil {
 				return result{err: err}
 			}
 		}

@@ -59,8 +59,12 @@ func (r *reader) Read(ctx context.Context, needed flow.Columns, emit func(flow.B
 func (r *reader) decode(decoder *jsonrow.Decoder, b *block) (d decoded) {
 	origin := b.origin(r.input.Name, r.unit())
 	var left []int
-	for i, row := range b.rows {
-		bad := decoder.Append(row)
+	for i := 0; i < len(b.Spans); i++ {
+		if taken := decoder.AppendPlain(&b.Rows, i); taken > 0 {
+			i += taken - 1
+			continue
+		}
+		bad := decoder.Append(b.Row(i))
 		if bad == nil {
 			continue
 		}
@@ -72,7 +76,7 @@ func (r *reader) decode(decoder *jsonrow.Decoder, b *block) (d decoded) {
 	}
 	d.unknown = decoder.Unknown()
 	if decoder.Len() > 0 {
-		d.batch = flow.Batch{Record: decoder.Record(r.options.Allocator), Origin: without(origin, len(b.spans), left)}
+		d.batch = flow.Batch{Record: decoder.Record(r.options.Allocator), Origin: without(origin, len(b.Spans), left)}
 	}
 	return d
 }

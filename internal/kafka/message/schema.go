@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -72,7 +71,7 @@ func Infer(format string, values [][]byte, options jsonrow.Options) (Schema, err
 				return schema, nil
 			}
 		} else if isFeature, err := jsonrow.IsGeoJSON(value); err == nil {
-			survey, _ := jsonrow.NewSurvey(slices.All(values), isFeature || format == GeoJSON)
+			survey, _ := jsonrow.NewSurvey(jsonrow.RowsOf(values), isFeature || format == GeoJSON)
 			options.Partial = true
 			plan, err := survey.Plan(options)
 			if err != nil {
