@@ -137,7 +137,24 @@ func (v *victim) feed(round int) (wait func()) {
 
 // awaitOutput needs a count from before the input was sent. After a stall, a later one may already have all its output.
 func (v *victim) awaitOutput(p *process, before int) {
+	v.t.Helper()
+	defer v.explain(p)
 	eventually(v.t, "more output", func() bool { return v.delivered() > before || p.ended() })
+}
+
+// explain shows where a failed test's process and output were stuck.
+func (v *victim) explain(p *process) {
+	if !v.t.Failed() {
+		return
+	}
+	if v.output != "" {
+		stable, _ := v.Admin.ListCommittedOffsets(v.t.Context(), v.output)
+		ends, _ := v.Admin.ListEndOffsets(v.t.Context(), v.output)
+		v.t.Logf("%d rows were read from the output, which is stable to %v and ends at %v", v.delivered(), stable.KOffsets(), ends.KOffsets())
+	}
+	_ = p.Process.Signal(syscall.SIGQUIT) // for its stacks, unless it has ended
+	<-p.done
+	v.t.Log(&p.log)
 }
 
 // check ends the input, and compares all output with the nested loop's.
