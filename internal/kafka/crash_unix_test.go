@@ -5,6 +5,7 @@ package kafka_test
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
@@ -189,20 +190,21 @@ func TestKillsAndABrokerRestart(t *testing.T) {
 	cases := []string{"inner", "left", "inner --memory 1MiB", "left --memory 1MiB", "left folder"}
 	var halfway, restarting sync.WaitGroup
 	halfway.Add(len(cases))
+	cluster, survivors := kafkatest.Any(t), make([]*process, len(cases))
 	restarting.Go(func() {
 		halfway.Wait()
-		if output, err := exec.Command(os.Getenv("NEARJOIN_KAFKA_SCRIPT"), "restart").CombinedOutput(); err != nil {
-			t.Errorf("%v\n%s", err, output)
+		if err := restartBroker(t.Context(), cluster, survivors); err != nil {
+			t.Error(err)
 		}
 	})
 	var running sync.WaitGroup
-	for _, name := range cases {
+	for i, name := range cases {
 		running.Go(func() {
 			arrive := sync.OnceFunc(halfway.Done)
 			defer arrive()
 			t.Run(name, func(t *testing.T) {
 				words, toFolder := strings.Fields(strings.TrimSuffix(name, " folder")), strings.HasSuffix(name, " folder")
-				torment(newVictim(t, binary, words[0], toFolder, words[1:]...), func() { arrive(); halfway.Wait() }, restarting.Wait)
+				torment(newVictim(t, binary, words[0], toFolder, words[1:]...), func(p *process) { survivors[i] = p; arrive(); halfway.Wait() }, restarting.Wait)
 			})
 		})
 	}
@@ -210,14 +212,46 @@ func TestKillsAndABrokerRestart(t *testing.T) {
 	restarting.Wait()
 }
 
+// restartBroker kills the broker while transactions are open, but none is being completed. Kafka 4.4 on
+// one node may come back and record such a one as complete without its markers, which blocks readers for good.
+func restartBroker(ctx context.Context, c *kafkatest.Cluster, processes []*process) error {
+	signal := func(signal syscall.Signal) {
+		for _, p := range processes {
+			if p != nil { // or else its case has failed
+				_ = p.Process.Signal(signal) // an early end shows in its case
+			}
+		}
+	}
+	time.Sleep(300 * time.Millisecond) // for input to arrive
+	signal(syscall.SIGSTOP)
+	defer signal(syscall.SIGCONT)
+	for completing := true; completing; {
+		time.Sleep(200 * time.Millisecond)
+		listed, err := c.Admin.ListTransactions(ctx, nil, []string{"PrepareCommit", "PrepareAbort"})
+		if err != nil {
+			return err
+		}
+		completing = len(listed) > 0
+	}
+	script := os.Getenv("NEARJOIN_KAFKA_SCRIPT")
+	output, err := exec.Command(script, "kill").CombinedOutput()
+	if signal(syscall.SIGCONT); err == nil {
+		output, err = exec.Command(script, "restart").CombinedOutput()
+	}
+	if err != nil {
+		return fmt.Errorf("%w\n%s", err, output)
+	}
+	return nil
+}
+
 // torment kills a join again and again. Halfway, one process lives through the broker's restart.
-func torment(v *victim, startRestart, awaitRestart func()) {
+func torment(v *victim, startRestart func(*process), awaitRestart func()) {
 	v.feed(0)()
 	for round := 1; round <= kills; round++ {
 		before, p := v.delivered(), v.launch()
 		if round == kills/2 {
 			eventually(v.t, "the group", func() bool { return v.rejoined(p) })
-			startRestart()
+			startRestart(p)
 		}
 		fed := v.feed(round)
 		switch {
