@@ -9,6 +9,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
+	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 	"github.com/nearjoin/nearjoin/internal/gather"
 )
 
@@ -153,17 +154,15 @@ func (a *assembler) gather(tables Tables, pairs *Pairs, from, to int) ([]arrow.A
 		switch {
 		case !a.needed.Has(i):
 		case column.from == fromDistances:
-			builder := array.NewFloat64Builder(a.mem)
-			columns[i] = buildNullable(builder, pairs.Distances[from:to], math.IsNaN)
+			columns[i] = numberColumn(a.mem, column.Field.Type, pairs.Distances[from:to], math.Inf(-1))
 		case column.from == fromCounts:
-			builder := array.NewInt64Builder(a.mem)
-			columns[i] = buildNullable(builder, pairs.Counts[from:to], func(count int64) bool { return count < 0 })
+			columns[i] = numberColumn(a.mem, column.Field.Type, pairs.Counts[from:to], 0)
 		case column.from == fromVertices:
 			coordinates := make([]float64, to-from)
 			for row := range coordinates {
 				coordinates[row] = pairs.Vertices[from+row][column.index]
 			}
-			columns[i] = buildNullable(array.NewFloat64Builder(a.mem), coordinates, math.IsNaN)
+			columns[i] = numberColumn(a.mem, column.Field.Type, coordinates, math.Inf(-1))
 		default:
 			renamed := &a.renamed[column.from]
 			sources := make([]arrow.Array, len(renamed.used))
@@ -181,24 +180,19 @@ func (a *assembler) gather(tables Tables, pairs *Pairs, from, to int) ([]arrow.A
 	return columns, nil
 }
 
-type numberBuilder[T any] interface {
-	array.Builder
-	AppendValues(values []T, valid []bool)
-}
-
-func buildNullable[T any](builder numberBuilder[T], values []T, isNull func(T) bool) arrow.Array {
-	defer builder.Release()
-	var valid []bool
+// numberColumn copies the values. Those that are NaN or below the least are null.
+func numberColumn[T int64 | float64](mem memory.Allocator, typ arrow.DataType, values []T, least T) arrow.Array {
+	p := arrowbuf.NewParts(mem, len(values))
+	defer p.Release()
+	column := arrowbuf.Add[T](p, len(values))[:len(values)]
 	for i, value := range values {
-		if isNull(value) {
-			if valid == nil {
-				valid = allTrue(nil, len(values))
-			}
-			valid[i] = false
+		if column[i] = value; !(value >= least) {
+			p.SetNull(i)
 		}
 	}
-	builder.AppendValues(values, valid)
-	return builder.NewArray()
+	data := p.Data(typ)
+	defer data.Release()
+	return array.MakeFromData(data)
 }
 
 // allTrue returns that many marks, reusing the space of the given ones.

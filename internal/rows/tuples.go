@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
 
 	"github.com/nearjoin/nearjoin/flow"
 	"github.com/nearjoin/nearjoin/internal/gather"
@@ -237,7 +236,7 @@ func (s *TupleSender) gather(bound boundLayout, tables [][]*Chunk, tuples *Tuple
 		switch {
 		case !bound.needed.Has(i):
 		case column.from == fromTupleDistances:
-			columns[i] = buildNullable(array.NewFloat64Builder(mem), tuples.Distances[column.index][from:to], math.IsNaN)
+			columns[i] = numberColumn(mem, arrow.PrimitiveTypes.Float64, tuples.Distances[column.index][from:to], math.Inf(-1))
 		default:
 			renamed := &s.renamed[column.from]
 			var sources []arrow.Array
