@@ -31,7 +31,14 @@ type partitions struct {
 type partitionWriter struct {
 	files   [2]*spill.Partitions
 	entries []rtree.Entry
-	next    []int16
+	packed  []byte
+	records []packedRow
+}
+
+// packedRow is where a row lies among the packed bytes, in a list of those for one partition.
+type packedRow struct {
+	start, end int
+	next       int32
 }
 
 // newPartitions cuts the team's region into as many partitions as wanted, or as the buffers allow.
@@ -69,7 +76,7 @@ func (t *team) scatter(to *partitions, side int, parts []*part) error {
 		w, p := &to.writers[writer], parts[task]
 		for from := 0; from < p.Len(); from += scatteredRows {
 			w.entries = t.appendSomeEntries(w.entries[:0], side, p, 0, from, from+scatteredRows)
-			if err := t.scatterRows(&to.tiling, w, side, p, w.entries); err != nil {
+			if err := t.scatterRows(to, w, side, p, w.entries); err != nil {
 				return err
 			}
 		}
@@ -77,44 +84,44 @@ func (t *team) scatter(to *partitions, side int, parts []*part) error {
 	})
 }
 
-// scatterRows writes one partition at a time, since a row to each in turn would miss the cache every time.
-func (t *team) scatterRows(tiles *tiling, w *partitionWriter, side int, p *part, entries []rtree.Entry) error {
-	const none = -1
+// scatterRows packs rows in their order and then writes them a partition at a
+// time, since a row to each partition in turn would miss the cache every time.
+func (t *team) scatterRows(to *partitions, w *partitionWriter, side int, p *part, entries []rtree.Entry) error {
 	// Locals, since storing a slice in the heap for every row would slow the collector's barrier.
-	packer, files, reached, record := p.Packer(), w.files[side], make([]int, 0, mostPartitions), make([]byte, 0, 256)
-	// Each partition has a list of the entries that reach it alone.
-	w.next = resized(w.next, len(entries))
-	var first [mostPartitions]int16
-	for partition := range tiles.partitions {
-		first[partition] = none
-	}
-	for i := len(entries) - 1; i >= 0; i-- {
-		row := int(entries[i].ID)
-		if t.decided(side, p, row) {
+	packer, files, reached := p.Packer(), w.files[side], make([]int, 0, mostPartitions)
+	packed, records := w.packed[:0], w.records[:0]
+	tiles, mostPacked := &to.tiling, min(to.tiling.partitions*to.buffer/8, 256<<10)
+	var first, last [mostPartitions]int32 // from 1
+	for i := range entries {
+		if row, start := int(entries[i].ID), len(packed); !t.decided(side, p, row) {
+			reached = tiles.appendPartitions(reached[:0], entries[i].Box)
+			packed = p.appendMoved(packed, packer, row, uint8(oneIf(len(reached) > 1))*copied)
+			for k, partition := range reached {
+				if k == 1 {
+					start, packed = len(packed), appendGuest(packed, packer, row)
+				}
+				records = append(records, packedRow{start: start, end: len(packed)})
+				if first[partition] == 0 {
+					first[partition] = int32(len(records))
+				} else {
+					records[last[partition]-1].next = int32(len(records))
+				}
+				last[partition] = int32(len(records))
+			}
+		}
+		if i < len(entries)-1 && len(packed) < mostPacked && len(records) < scatteredRows {
 			continue
 		}
-		if reached = tiles.appendPartitions(reached[:0], entries[i].Box); len(reached) == 1 {
-			w.next[i], first[reached[0]] = first[reached[0]], int16(i)
-			continue
-		}
-		record = p.appendMoved(record[:0], packer, row, copied)
-		for k, partition := range reached {
-			if k == 1 {
-				record = appendGuest(record[:0], packer, row)
-			}
-			if err := files.Append(partition, record); err != nil {
-				return err
+		for partition, next := range first[:tiles.partitions] {
+			for ; next != 0; next = records[next-1].next {
+				if err := files.Append(partition, packed[records[next-1].start:records[next-1].end]); err != nil {
+					return err
+				}
 			}
 		}
+		packed, records, first = packed[:0], records[:0], [mostPartitions]int32{}
 	}
-	for partition, i := range first[:tiles.partitions] {
-		for ; i != none; i = w.next[i] {
-			record = p.appendMoved(record[:0], packer, int(entries[i].ID), 0)
-			if err := files.Append(partition, record); err != nil {
-				return err
-			}
-		}
-	}
+	w.packed, w.records = packed, records
 	return nil
 }
 

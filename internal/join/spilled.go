@@ -46,7 +46,7 @@ type loader struct {
 
 // newLoader returns a loader whose parts are a small share of that much memory.
 func (j *joiner) newLoader(side int, memory int64) *loader {
-	const mostPartBytes = 1 << 20
+	const mostPartBytes = 256 << 10 // which a cache holds
 	return &loader{joiner: j, side: side, unpacker: rows.Unpacker{Side: j.Sides[side]}, mostBytes: int(min(memory/32, mostPartBytes))}
 }
 

@@ -42,7 +42,8 @@ func (t *team) symmetric(ctx context.Context, inputs []*flow.Input) error {
 	s := &symmetric{team: t, began: time.Now()}
 	if s.bothTooLarge() {
 		// Frozen trees then save little, and every later step pays for their size.
-		t.shares.step, t.shares.kept = t.shares.step+t.shares.kept/5, t.shares.kept*2/5
+		spare := t.shares.kept / 5
+		t.shares.step, t.shares.buffers, t.shares.kept = t.shares.step+spare, t.shares.buffers+spare, spare
 	}
 	s.intake = newIntake(t.shares.step, s.stepRows(rows.Left, 0))
 	defer s.releaseAll()

@@ -2,6 +2,7 @@ package rows
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -22,7 +23,7 @@ func (c *Chunk) Packer() Packer { return Packer{chunk: c, encoder: rowcodec.NewE
 
 // Append packs a row: its number, any time and identity, its geometry and its columns.
 func (p Packer) Append(dst []byte, row int) []byte {
-	dst = binary.AppendUvarint(dst, uint64(p.chunk.Number(row)))
+	dst = appendNumber(dst, p.chunk.Number(row))
 	if p.chunk.Times != nil {
 		dst = binary.LittleEndian.AppendUint64(dst, uint64(p.chunk.Times[row]))
 	}
@@ -37,8 +38,27 @@ func (p Packer) Append(dst []byte, row int) []byte {
 
 // PackedNumber is the number of a packed row.
 func PackedNumber(packed []byte) int64 {
-	number, _ := binary.Uvarint(packed)
-	return int64(number)
+	number, _ := readNumber(packed)
+	return number
+}
+
+// appendNumber takes a number below 2^61. Unlike a varint it starts with its
+// size, in three bits, so that it is written and read without a loop.
+func appendNumber(dst []byte, number int64) []byte {
+	word := uint64(number) << 3
+	more := (bits.Len64(word|1) - 1) / 8
+	return binary.LittleEndian.AppendUint64(dst, word|uint64(more))[:len(dst)+1+more]
+}
+
+func readNumber(packed []byte) (number int64, size int) {
+	if len(packed) < 8 {
+		var padded [8]byte
+		copy(padded[:], packed)
+		packed = padded[:]
+	}
+	word := binary.LittleEndian.Uint64(packed)
+	unused := 56 - word&7*8
+	return int64(word << unused >> unused >> 3), int(word&7) + 1
 }
 
 // Unpacker collects packed rows of one side and makes a chunk of them.
@@ -54,7 +74,12 @@ const unpackerOverhead = 8 + 8 + 24
 
 // Add copies a packed row.
 func (u *Unpacker) Add(packed []byte) {
-	u.data = append(u.data, packed...)
+	start := len(u.data)
+	if start+len(packed) > cap(u.data) {
+		u.data = slices.Grow(u.data, max(len(packed), start))
+	}
+	u.data = u.data[:start+len(packed)] // sets only the length, so it needs no write barrier
+	copy(u.data[start:], packed)
 	u.ends = append(u.ends, len(u.data))
 }
 
@@ -77,7 +102,7 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 	u.starts = slices.Grow(u.starts[:0], len(u.ends))[:len(u.ends)]
 	start, data, starts := 0, u.data, u.starts
 	for row, end := range u.ends {
-		number, size := binary.Uvarint(data[start:end])
+		number, size := readNumber(data[start:end])
 		rest := data[start+size : end]
 		if u.Side.Timed {
 			times, rest = append(times, int64(binary.LittleEndian.Uint64(rest))), rest[8:]
@@ -88,7 +113,7 @@ func (u *Unpacker) Chunk(mem memory.Allocator) (*Chunk, error) {
 		if shapes != nil {
 			rest = shapes.Unpack(rest)
 		}
-		numbers[row], starts[row], start = int64(number), end-len(rest), end
+		numbers[row], starts[row], start = number, end-len(rest), end
 	}
 	columns, err := rowcodec.DecodeFlat(mem, u.Side.keptTypes(), data, starts, u.ends)
 	u.data, u.ends = u.data[:0], u.ends[:0]
