@@ -77,6 +77,11 @@ func (p *Plan) applySettings(v *values) {
 	if p.ExplainAs = Style(v.text("explain")); v.has("explain") && !slices.Contains(Styles, p.ExplainAs) {
 		v.fail("explain", "text or mermaid")
 	}
+	for _, option := range []string{"stats", "rejects", "late-rows"} {
+		if v.text(option) == "-" {
+			v.fail(option, "a file; /dev/stderr shows it on the terminal")
+		}
+	}
 	p.badRows, p.lateRows = newBadRows(v, p.warn), newLeftOut("late", "left out", "late-rows", v, p.warn)
 	p.graph = flow.NewGraph(flow.Options{
 		Memory:     p.Memory,
