@@ -186,9 +186,10 @@ func numberColumn[T int64 | float64](mem memory.Allocator, typ arrow.DataType, v
 	defer p.Release()
 	column := arrowbuf.Add[T](p, len(values))[:len(values)]
 	for i, value := range values {
-		if column[i] = value; !(value >= least) {
-			p.SetNull(i)
+		if column[i] = value; value >= least {
+			continue
 		}
+		p.SetNull(i)
 	}
 	data := p.Data(typ)
 	defer data.Release()

@@ -125,7 +125,7 @@ func TestEntryKernelsAgreeWithTheirGoTwins(t *testing.T) {
 		if want = want[:encloseGo(want, numbers, width, reach, 7)]; !slices.Equal(got, want) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
-		entries := append(got, randomEntries(rng, rng.IntN(40), 1)...)
+		entries := slices.Concat(got, randomEntries(rng, rng.IntN(40), 1))
 		grid := &coarseGrid{-200, -300, []float32{100, 0, float32(math.Inf(1))}[rng.IntN(3)]}
 		places, wanted := make([]uint32, len(entries)), make([]uint32, len(entries))
 		grid.placeAll(entries, places)
