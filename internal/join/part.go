@@ -3,9 +3,6 @@ package join
 import (
 	"slices"
 
-	"github.com/nearjoin/nearjoin/internal/arrowbuf"
-	"github.com/nearjoin/nearjoin/internal/distance"
-	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 )
@@ -84,31 +81,18 @@ func (j *joiner) decided(side int, p *part, row int) bool {
 }
 
 // reach is how far a side's boxes extend beyond its geometry. The left side takes the whole distance.
-func (j *joiner) reach(side int) float64 {
-	if side == rows.Left {
-		return j.Distance
+func (j *joiner) reach(side int) rows.Reach {
+	switch {
+	case !j.ByDistance:
+		return rows.Reach{}
+	case side == rows.Left:
+		return rows.Reach{Metric: j.Metric, Distance: j.Distance}
 	}
-	return 0
+	return rows.Reach{Metric: j.Metric}
 }
 
 // box meets the box of every row that may match. The row must have geometry.
-func (j *joiner) box(side int, p *part, row int) rtree.Box {
-	if points, ok := p.Shapes.Points(); ok && j.Metric != distance.Sphere {
-		var entry rtree.Entry
-		entry.Surround(points[row].X, points[row].Y, widened(j.reach(side)))
-		return entry.Box
-	}
-	var box geom.Box
-	if j.ByDistance {
-		box = j.Metric.Reach(p.Shapes, row, j.reach(side))
-	} else {
-		box = p.Shapes.Bounds(row)
-	}
-	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
-}
-
-// widened covers the rounding of a computed distance.
-func widened(reach float64) float64 { return reach * (1 + 0x1p-40) }
+func (j *joiner) box(side int, p *part, row int) rtree.Box { return j.reach(side).Box(p.Shapes, row) }
 
 // appendEntries appends the box of each row that has geometry. IDs count rows from firstID.
 func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uint32) []rtree.Entry {
@@ -117,26 +101,5 @@ func (j *joiner) appendEntries(dst []rtree.Entry, side int, p *part, firstID uin
 
 // appendSomeEntries is appendEntries for the rows from..to, of those that there are.
 func (j *joiner) appendSomeEntries(dst []rtree.Entry, side int, p *part, firstID uint32, from, to int) []rtree.Entry {
-	to = min(to, p.Len())
-	reach, onSphere := widened(j.reach(side)), j.ByDistance && j.Metric == distance.Sphere
-	if onSphere {
-		reach = 0 // the boxes take it in
-	} else if points, ok := p.Shapes.Points(); ok {
-		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points[from:to]), 2, reach, firstID+uint32(from))
-	}
-	var room [256]geom.Box
-	for ; from < to; from += len(room) {
-		boxes := room[:min(len(room), to-from)]
-		if onSphere {
-			for i := range boxes {
-				if boxes[i] = geom.EmptyBox(); !p.Shapes.Empty(from + i) {
-					boxes[i] = j.Metric.Reach(p.Shapes, from+i, j.reach(side))
-				}
-			}
-		} else {
-			p.Shapes.BoundsFrom(from, boxes)
-		}
-		dst = rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](boxes), 4, reach, firstID+uint32(from))
-	}
-	return dst
+	return j.reach(side).AppendEntries(dst, p.Shapes, firstID, from, min(to, p.Len()))
 }

@@ -120,8 +120,8 @@ func (w *worker) placeInZones(ctx context.Context, side, source int, z *zones, f
 			inside, open = inside+oneIf(answer-1 < raster.Unsure-1), open+oneIf(answer == raster.Unsure)
 		}
 		for _, row := range unsureRows[:open] {
-			unsure = append(unsure, rtree.Entry{ID: firstID + uint32(row)})
-			unsure[len(unsure)-1].Surround(points[row].X, points[row].Y, 0)
+			at := points[row]
+			unsure = append(unsure, rtree.Entry{Box: rtree.Outward(at.X, at.Y, at.X, at.Y), ID: firstID + uint32(row)})
 		}
 		if !w.predicateFrom(side).HoldsInside() {
 			continue

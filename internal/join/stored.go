@@ -45,7 +45,7 @@ type stored struct {
 
 func (t *team) stored(side int) *stored {
 	file := t.Indexes[side]
-	return &stored{team: t, side: side, file: file, tree: file.Tree(t.Metric, t.reach(side))}
+	return &stored{team: t, side: side, file: file, tree: file.Tree(t.Metric, t.reach(side).Distance)}
 }
 
 // heldRoom is the memory for the rows that stay while others pass.

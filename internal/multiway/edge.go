@@ -1,12 +1,11 @@
 package multiway
 
 import (
-	"github.com/nearjoin/nearjoin/internal/arrowbuf"
 	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/geom"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/relate"
-	"github.com/nearjoin/nearjoin/internal/rtree"
+	"github.com/nearjoin/nearjoin/internal/rows"
 )
 
 // Edge is a condition on the rows of two different inputs: that they are within
@@ -21,40 +20,15 @@ type Edge struct {
 
 func (e *Edge) ends() joinorder.Set { return joinorder.SetOf(e.From, e.To) }
 
-// reach says how the rows at one end of an edge get their boxes. The zero value gives their bounds.
-type reach struct {
-	metric   distance.Metric
-	distance float64
-}
-
-func (e *Edge) reachOf(input int) reach {
+// reachOf says how the rows at one end of an edge get their boxes.
+func (e *Edge) reachOf(input int) rows.Reach {
 	switch {
 	case !e.ByDistance:
-		return reach{}
+		return rows.Reach{}
 	case input == e.From:
-		return reach{e.Metric, e.Distance}
+		return rows.Reach{Metric: e.Metric, Distance: e.Distance}
 	}
-	return reach{metric: e.Metric}
-}
-
-func (r reach) box(shapes *geom.Array, row int) rtree.Box {
-	box := r.metric.Reach(shapes, row, r.distance)
-	return rtree.Outward(box.MinX, box.MinY, box.MaxX, box.MaxY)
-}
-
-// appendAll appends an entry for each row that has geometry, in the plane. IDs count the rows.
-func (r reach) appendAll(dst []rtree.Entry, shapes *geom.Array, firstID uint32) []rtree.Entry {
-	widened := r.metric.Span(r.distance)
-	if points, ok := shapes.Points(); ok {
-		return rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](points), 2, widened, firstID)
-	}
-	var room [256]geom.Box
-	for from := 0; from < shapes.Len(); from += len(room) {
-		boxes := room[:min(len(room), shapes.Len()-from)]
-		shapes.BoundsFrom(from, boxes)
-		dst = rtree.AppendEnclosing(dst, arrowbuf.Cast[float64](boxes), 4, widened, firstID+uint32(from))
-	}
-	return dst
+	return rows.Reach{Metric: e.Metric}
 }
 
 // outOfReach drops by their boxes rows that are far apart, which a predicate does for itself.

@@ -78,7 +78,7 @@ func (m *inMemory) join(ctx context.Context, plan *joinorder.Plan) (result *rela
 }
 
 // index builds an operand's tree, and makes it answer for its relation's memory.
-func (m *inMemory) index(o *operand, r reach, step *Step) error {
+func (m *inMemory) index(o *operand, r rows.Reach, step *Step) error {
 	var counts []int
 	if o.relation == nil {
 		for _, chunk := range o.table.chunks {

@@ -3,7 +3,6 @@ package multiway
 import (
 	"sync"
 
-	"github.com/nearjoin/nearjoin/internal/distance"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/parallel"
 	"github.com/nearjoin/nearjoin/internal/rows"
@@ -94,22 +93,22 @@ func (o *operand) group(column int) (counts []int, tuples int) {
 }
 
 // appendEntries appends those rows of a chunk that may have a partner.
-func (o *operand) appendEntries(dst []rtree.Entry, chunk int, r reach) []rtree.Entry {
+func (o *operand) appendEntries(dst []rtree.Entry, chunk int, r rows.Reach) []rtree.Entry {
 	shapes, admitted, firstID := o.table.chunks[chunk].Shapes, o.table.admitted[chunk], o.table.firstIDs[chunk]
-	if o.relation == nil && admitted == nil && r.metric != distance.Sphere {
-		return r.appendAll(dst, shapes, firstID)
+	if o.relation == nil && admitted == nil {
+		return r.AppendEntries(dst, shapes, firstID, 0, shapes.Len())
 	}
 	for row := range shapes.Len() {
 		id := firstID + uint32(row)
 		if o.first(id) != 0 && (admitted == nil || admitted[row]) && !shapes.Empty(row) {
-			dst = append(dst, rtree.Entry{Box: r.box(shapes, row), ID: id})
+			dst = append(dst, rtree.Entry{Box: r.Box(shapes, row), ID: id})
 		}
 	}
 	return dst
 }
 
 // entries lists the rows for the tree, of which each chunk has at most its count.
-func (o *operand) entries(builder *rtree.Builder, counts []int, total int, r reach) []rtree.Entry {
+func (o *operand) entries(builder *rtree.Builder, counts []int, total int, r rows.Reach) []rtree.Entry {
 	entries, pieces, start := builder.Entries(total), make([][]rtree.Entry, len(counts)), 0
 	for chunk, count := range counts {
 		pieces[chunk], start = entries[start:start], start+count

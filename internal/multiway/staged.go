@@ -4,13 +4,14 @@ import (
 	"math/rand/v2"
 
 	"github.com/nearjoin/nearjoin/internal/geom"
+	"github.com/nearjoin/nearjoin/internal/rows"
 )
 
 // stagedPass is the share of candidates that would meet an edge if the two
 // inputs were placed independently. Thin samples have few candidates of their
 // own, so it makes some, by moving a drawn row to where its box meets another's.
 func (s *surveyor) stagedPass(edge *Edge, rng *rand.Rand) float64 {
-	from, to := s.tree(edge.From, edge.reachOf(edge.From)), s.tree(edge.To, reach{})
+	from, to := s.tree(edge.From, edge.reachOf(edge.From)), s.tree(edge.To, rows.Reach{})
 	if from.Len() == 0 || to.Len() == 0 {
 		return 1
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/nearjoin/nearjoin/internal/histogram"
 	"github.com/nearjoin/nearjoin/internal/joinorder"
 	"github.com/nearjoin/nearjoin/internal/relate"
+	"github.com/nearjoin/nearjoin/internal/rows"
 	"github.com/nearjoin/nearjoin/internal/rtree"
 )
 
@@ -37,7 +38,7 @@ type surveyor struct {
 
 type treeKey struct {
 	input int
-	reach reach
+	reach rows.Reach
 }
 
 type sampleTree struct {
@@ -81,7 +82,7 @@ func boxOf(entry rtree.Entry) geom.Box {
 	return finite(geom.Box{MinX: float64(box.MinX), MinY: float64(box.MinY), MaxX: float64(box.MaxX), MaxY: float64(box.MaxY)})
 }
 
-func (s *surveyor) tree(input int, r reach) *sampleTree {
+func (s *surveyor) tree(input int, r rows.Reach) *sampleTree {
 	key := treeKey{input, r}
 	if s.trees[key] != nil {
 		return s.trees[key]
@@ -90,7 +91,7 @@ func (s *surveyor) tree(input int, r reach) *sampleTree {
 	entries := s.builder.Entries(shapes.Len())[:0]
 	for row := range shapes.Len() {
 		if !shapes.Empty(row) {
-			entries = append(entries, rtree.Entry{Box: r.box(shapes, row), ID: uint32(row)})
+			entries = append(entries, rtree.Entry{Box: r.Box(shapes, row), ID: uint32(row)})
 		}
 	}
 	for _, entry := range entries {
@@ -107,7 +108,7 @@ func (s *surveyor) tree(input int, r reach) *sampleTree {
 // two samples: they see clusters finer than a cell, and what the exact test drops.
 func (s *surveyor) describe(edge *Edge) joinorder.Edge {
 	from, to := s.samples[edge.From], s.samples[edge.To]
-	plain, widened := s.tree(edge.From, reach{}), s.tree(edge.From, edge.reachOf(edge.From))
+	plain, widened := s.tree(edge.From, rows.Reach{}), s.tree(edge.From, edge.reachOf(edge.From))
 	selectivity := s.grid.Selectivity(edge.From, edge.To, max(widened.width-plain.width, 0), max(widened.height-plain.height, 0))
 	byGrid, rate := selectivity*float64(from.rows)*float64(to.rows), from.rate()*to.rate()
 

@@ -20,11 +20,6 @@ func Outward(minX, minY, maxX, maxY float64) Box {
 	return Box{-roundUp(-minX), -roundUp(-minY), roundUp(maxX), roundUp(maxY)}
 }
 
-// Surround makes the entry hold the square of that reach around a point, as Outward would.
-func (e *Entry) Surround(x, y, reach float64) {
-	e.MinX, e.MinY, e.MaxX, e.MaxY = -roundUp(reach-x), -roundUp(reach-y), roundUp(x+reach), roundUp(y+reach)
-}
-
 // roundUp adds more than rounding to nearest can take away, which avoids a
 // branch that no processor could predict.
 func roundUp(value float64) float32 {
