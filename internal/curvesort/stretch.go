@@ -33,26 +33,12 @@ func (s *scratch[T]) sort(points []geom.Point, tags []T, g grid) {
 	for i, word := range words {
 		points[i], tags[i] = oldPoints[uint32(word)], oldTags[uint32(word)]
 	}
-	for _, cell := range crowdedCells(words) {
+	for _, cell := range rtree.Crowds(words, crowd) {
 		// A grid on a true extent parts its extremes, so each round leaves fewer together.
 		if finer := gridOver(points[cell[0]:cell[1]]); finer.scale > 0 {
 			s.sort(points[cell[0]:cell[1]], tags[cell[0]:cell[1]], finer)
 		}
 	}
-}
-
-func crowdedCells(words []uint64) (cells [][2]int) {
-	for from := 0; from+crowd < len(words); from++ {
-		if words[from]>>32 != words[from+crowd]>>32 {
-			continue
-		}
-		to := from + crowd
-		for to < len(words) && words[to]>>32 == words[from]>>32 {
-			to++
-		}
-		cells, from = append(cells, [2]int{from, to}), to-1
-	}
-	return cells
 }
 
 // sortWords returns the points' words in order, in one of the two slices.

@@ -25,7 +25,7 @@ func encloseGo(dst []Entry, numbers []float64, width int, reach float64, firstID
 type coarseGrid struct{ minX, minY, scale float32 }
 
 func (g *coarseGrid) place(box *Box) uint32 {
-	return curveIndex(gridCell((box.MinX+box.MaxX-g.minX)*g.scale), gridCell((box.MinY+box.MaxY-g.minY)*g.scale))
+	return CurveIndex(gridCell((box.MinX+box.MaxX-g.minX)*g.scale), gridCell((box.MinY+box.MaxY-g.minY)*g.scale))
 }
 
 func (g *coarseGrid) placeAllGo(entries []Entry, places []uint32) {

@@ -48,8 +48,8 @@ var curveSteps = func() (steps [4 << 8]uint16) {
 	return steps
 }()
 
-// curveIndex is the place of a grid cell along the Hilbert curve.
-func curveIndex(x, y uint32) uint32 {
+// CurveIndex is the place along the Hilbert curve of a cell in a grid of 2¹⁶ a side.
+func CurveIndex(x, y uint32) uint32 {
 	const state = 0x300
 	a := uint32(curveSteps[x>>8&0xf0|y>>12&0xf])
 	b := uint32(curveSteps[a&state|x>>4&0xf0|y>>8&0xf])
@@ -108,7 +108,7 @@ func sampledGrid(entries []Entry) *coarseGrid {
 
 func (g grid) place(box *Box) uint32 {
 	x, y := box.centre()
-	return curveIndex(gridCell((x-g.minX)*g.scale), gridCell((y-g.minY)*g.scale))
+	return CurveIndex(gridCell((x-g.minX)*g.scale), gridCell((y-g.minY)*g.scale))
 }
 
 // gridCell takes NaN for 0.
@@ -150,20 +150,28 @@ func (b *Builder) curveOrder(entries []Entry) []uint64 {
 // sortCrowds sorts each long run of sorted keys with equal high halves on a
 // finer grid of its own, so that far outliers and dense spots do no harm.
 func (b *Builder) sortCrowds(entries []Entry, keys, spare []uint64) {
-	for from := 0; from+crowdedCell < len(keys); from++ {
-		if keys[from]>>32 != keys[from+crowdedCell]>>32 {
-			continue
-		}
-		to := from + crowdedCell
-		for to < len(keys) && keys[to]>>32 == keys[from]>>32 {
-			to++
-		}
+	for _, crowd := range Crowds(keys, crowdedCell) {
+		from, to := crowd[0], crowd[1]
 		// A grid on a true extent parts its extremes, so each round leaves fewer together.
 		if finer := centresOf(entries, keys[from:to]); finer.side() > 0 {
 			b.sortOnGrid(entries, keys[from:to], spare[from:to], finer.grid())
 		}
-		from = to - 1
 	}
+}
+
+// Crowds gives the start and end of each run of more than so many sorted keys with equal high halves.
+func Crowds(keys []uint64, most int) (runs [][2]int) {
+	for from := 0; from+most < len(keys); from++ {
+		if keys[from]>>32 != keys[from+most]>>32 {
+			continue
+		}
+		to := from + most
+		for to < len(keys) && keys[to]>>32 == keys[from]>>32 {
+			to++
+		}
+		runs, from = append(runs, [2]int{from, to}), to-1
+	}
+	return runs
 }
 
 func (b *Builder) sortOnGrid(entries []Entry, keys, spare []uint64, grid grid) {

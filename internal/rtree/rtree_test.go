@@ -159,7 +159,7 @@ func TestCurveMovesOneCellAtATime(t *testing.T) {
 	var cells [side * side][2]int
 	for x := range side {
 		for y := range side {
-			cells[curveIndex(uint32(x), uint32(y))] = [2]int{x, y}
+			cells[CurveIndex(uint32(x), uint32(y))] = [2]int{x, y}
 		}
 	}
 	for i := 1; i < len(cells); i++ {

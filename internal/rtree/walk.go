@@ -1,8 +1,5 @@
 package rtree
 
-// CurveIndex is the place along the Hilbert curve of a cell in a grid of 2¹⁶ a side.
-func CurveIndex(x, y uint32) uint32 { return curveIndex(x, y) }
-
 // CurvePlace is the place along the Hilbert curve of a cell in a grid of 2³² a side.
 func CurvePlace(x, y uint32) uint64 {
 	var place uint64
