@@ -163,6 +163,13 @@ func (p *Parts) Data(typ arrow.DataType) arrow.ArrayData {
 	return data
 }
 
+// Array is Data as an array.
+func (p *Parts) Array(typ arrow.DataType) arrow.Array {
+	data := p.Data(typ)
+	defer data.Release()
+	return array.MakeFromData(data)
+}
+
 // Release gives up the pieces. What Data returned stays valid.
 func (p *Parts) Release() {
 	for _, buffer := range p.buffers {

@@ -46,9 +46,7 @@ func Take(mem memory.Allocator, typ arrow.DataType, sources []arrow.Array, refs 
 	if err != nil {
 		return nil, err
 	}
-	data := p.Data(typ)
-	defer data.Release()
-	return array.MakeFromData(data), nil
+	return p.Array(typ), nil
 }
 
 // takeEncoded serves any type by encoding the rows and decoding them again.

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/internal/arrowbuf"
@@ -56,7 +55,5 @@ func decodeNumbers(mem memory.Allocator, typ arrow.DataType, data []byte, starts
 			starts[i] += 1 + copy(value, data[start+1:])
 		}
 	}
-	built := p.Data(typ)
-	defer built.Release()
-	return array.MakeFromData(built)
+	return p.Array(typ)
 }

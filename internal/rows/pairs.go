@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
@@ -191,9 +190,7 @@ func numberColumn[T int64 | float64](mem memory.Allocator, typ arrow.DataType, v
 		}
 		p.SetNull(i)
 	}
-	data := p.Data(typ)
-	defer data.Release()
-	return array.MakeFromData(data)
+	return p.Array(typ)
 }
 
 // allTrue returns that many marks, reusing the space of the given ones.

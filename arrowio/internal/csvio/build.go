@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"github.com/nearjoin/nearjoin/flow"
@@ -144,9 +143,7 @@ func (u *builder) record(b *block, rows int) (arrow.Record, error) {
 		default:
 			fillStrings(parts, source)
 		}
-		data := parts.Data(field.Type)
-		columns[i] = array.MakeFromData(data)
-		data.Release()
+		columns[i] = parts.Array(field.Type)
 		parts.Release()
 	}
 	record := u.makeRecord(columns, rows)
